@@ -1,0 +1,166 @@
+"""Compile kernels with Numba once, and load their machine code without it afterwards.
+
+Numba's own cache needs the whole compiler in memory before it loads anything, which takes longer
+than a small simulation. It also misses a change in a helper from another file.
+
+A kernel takes C-contiguous arrays, integers and floats, allocates nothing, and returns an
+integer or nothing. It may call functions marked `@inline`.
+"""
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+_DIGEST_SIZE = 32
+_INLINE: set[Callable[..., Any]] = set()
+_REGISTERED: set[Callable[..., Any]] = set()
+# Infinities and NaNs keep their meaning, and sums keep their order.
+_OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "_nrt": False}
+
+Signature = tuple[tuple[str, int], ...]
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept: $FVEDG_CACHE, or `fvedg` in the user's cache."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("FVEDG_CACHE") or Path(home, "fvedg"))
+
+
+def inline[F: Callable[..., Any]](function: F) -> F:
+    """Let kernels call `function`. It stays an ordinary Python function."""
+    _INLINE.add(function)
+    return function
+
+
+def kernel(function: Callable[..., int | None]) -> Callable[..., int]:
+    """Run `function` as machine code."""
+    loaded: dict[Signature, Callable[..., int]] = {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> int:
+        kinds: list[tuple[str, int]] = []
+        words: list[Any] = []
+        for argument in arguments:
+            if isinstance(argument, np.ndarray):
+                if not argument.flags.c_contiguous:
+                    raise TypeError(f"{function.__name__} needs C-contiguous arrays")
+                kinds.append((argument.dtype.char, argument.ndim))
+                # Numba passes an array as its fields: owner, parent, size, item size, data, ...
+                words += (0, 0, argument.size, argument.itemsize, argument.ctypes.data)
+                words += argument.shape + argument.strides
+            else:
+                kinds.append(("d" if isinstance(argument, float) else "l", 0))
+                words.append(argument if isinstance(argument, float) else int(argument))
+        signature = tuple(kinds)
+        if signature not in loaded:
+            loaded[signature] = _load(function, signature)
+        answer, exception = ctypes.c_int64(), ctypes.c_void_p()
+        loaded[signature](ctypes.byref(answer), ctypes.byref(exception), *words)
+        if exception.value:
+            raise RuntimeError(f"the kernel {function.__name__} failed")
+        return answer.value
+
+    return call
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    """The processor to compile for: this one, unless $NUMBA_CPU_NAME asks for portable code."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if name := os.environ.get("NUMBA_CPU_NAME"):
+        return name, ""
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return llvm.get_host_cpu_name(), ""
+
+
+def _machine() -> Any:
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)
+
+
+def _source_files(function: Callable[..., Any]) -> set[str]:
+    """The files that define `function` and the helpers that it calls."""
+    assert isinstance(function, FunctionType)
+    named = (function.__globals__.get(name) for name in function.__code__.co_names)
+    helpers = [item for item in named if isinstance(item, FunctionType) and item in _INLINE]
+    return {str(sys.modules[function.__module__].__file__)}.union(*map(_source_files, helpers))
+
+
+def _load(function: Callable[..., Any], signature: Signature) -> Callable[..., int]:
+    key = hashlib.sha256(repr((signature, _processor(), llvmlite.__version__)).encode())
+    for source in sorted(_source_files(function) | {__file__}):
+        key.update(Path(source).read_bytes())
+    path = cache_folder() / "kernels" / f"{function.__name__}-{key.hexdigest()[:24]}"
+    content = _read(path)
+    if content is None:
+        content = _compile(function, signature)
+        _write(path, content)
+    symbol, _, code = content.partition(b"\n")
+
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    words: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]
+    for kind, dimensions in signature:
+        scalar = ctypes.c_double if kind == "d" else ctypes.c_int64
+        words += [ctypes.c_int64] * (5 + 2 * dimensions) if dimensions else [scalar]
+    entry = ctypes.CFUNCTYPE(ctypes.c_int, *words)(engine.get_function_address(symbol.decode()))
+    entry.engine = engine  # type: ignore[attr-defined]  # the code lives as long as its engine
+    return entry
+
+
+def _compile(function: Callable[..., Any], signature: Signature) -> bytes:
+    """The kernel's symbol, a line feed, and its object code."""
+    import numba
+    from numba.extending import register_jitable
+
+    for helper in _INLINE - _REGISTERED:
+        register_jitable(forceinline=True, **_OPTIONS)(helper)
+        _REGISTERED.add(helper)
+    scalars = [numba.from_dtype(np.dtype(kind)) for kind, _ in signature]
+    types = tuple(
+        numba.types.Array(scalar, dimensions, "C") if dimensions else scalar
+        for scalar, (_, dimensions) in zip(scalars, signature, strict=True)
+    )
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    dispatcher = numba.njit(types, **options)(function)
+    symbol = dispatcher.overloads[types].fndesc.mangled_name
+    code = _machine().emit_object(llvm.parse_assembly(dispatcher.inspect_llvm(types)))
+    return symbol.encode() + b"\n" + code
+
+
+def _read(path: Path) -> bytes | None:
+    """What was stored, unless it is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    digest, content = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
+    return content if hashlib.sha256(content).digest() == digest else None
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Store atomically. A cache that cannot be written only costs time."""
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete_on_close=False) as draft:
+            draft.write(hashlib.sha256(content).digest() + content)
+            draft.close()
+            os.chmod(draft.name, 0o644)
+            os.replace(draft.name, path)

@@ -1,0 +1,1 @@
+"""Gradients of the objective, and the optimisers that follow them."""

@@ -1,0 +1,1 @@
+"""Case files and data in; tables, fields and the report out."""

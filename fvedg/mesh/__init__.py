@@ -1,0 +1,1 @@
+"""The triangles of a DOLFINx mesh as plain arrays, and their connections."""

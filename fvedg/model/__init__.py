@@ -1,0 +1,1 @@
+"""What is solved: rock, fluid, wells, time and objective."""

@@ -1,0 +1,48 @@
+"""Several guesses at the rock, divided among the ranks."""
+
+from collections.abc import Callable
+
+import numpy as np
+from mpi4py import MPI
+
+from fvedg.errors import Mistake, check_number, raise_any
+from fvedg.model.problem import Problem
+from fvedg.parallel import together
+
+
+class Ensemble:
+    """`size` problems with the same wells, time and objective; their mean is optimised.
+
+    The ranks split into groups. Each group calls `build(index, comm)` for its own members, which
+    must create its mesh on that `comm`.
+    """
+
+    def __init__(
+        self,
+        build: Callable[[int, MPI.Comm], Problem],
+        size: int,
+        comm: MPI.Intracomm = MPI.COMM_WORLD,
+    ) -> None:
+        raise_any(check_number("ensemble size", size, least=1, whole=True))
+        self.size, self.comm = size, comm
+        groups = min(size, comm.size)
+        group = comm.rank * groups // comm.size
+        self.group = comm.Split(group, comm.rank)
+        with together(comm):
+            self.members = {k: build(k, self.group) for k in range(group, size, groups)}
+            """The members on this rank, by index."""
+        outlines = comm.allgather({k: _outline(member) for k, member in self.members.items()})
+        message = "has other wells, rates, time steps or units than member 1; vary only the rock."
+        raise_any(
+            Mistake("ensemble", f"member {k + 1} {message}")
+            for part in outlines
+            for k, outline in part.items()
+            if outline != outlines[0][0]
+        )
+
+
+def _outline(problem: Problem) -> tuple:
+    schedule = problem.schedule
+    bounds = np.stack([schedule.rates, schedule.lower, schedule.upper]).tobytes()
+    names = [well.name for well in problem.wells]
+    return names, problem.time, problem.control, problem.units, problem.objective.maximize, bounds

@@ -1,0 +1,139 @@
+"""Objectives: sums over the time steps of terms that know their own derivatives."""
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+from mpi4py import MPI
+
+from fvedg.errors import Mistake, check_number
+from fvedg.parallel import Floats, total
+
+
+@dataclass(frozen=True)
+class Step:
+    """What an objective sees of one time step, in the problem's units.
+
+    Rates have one entry per well of the problem. Fields are (cells, 3) arrays over this rank's
+    control volumes.
+    """
+
+    start: float
+    end: float
+    horizon: float
+    """When the whole run ends."""
+    water_injection: Floats
+    oil_production: Floats
+    water_production: Floats
+    saturation: Floats
+    """Of oil, at the end of the step."""
+    outflow: Floats
+    """Through the edge of each control volume."""
+    volume: Floats
+    """Area × thickness."""
+    comm: MPI.Comm
+
+    @property
+    def dt(self) -> float:
+        return self.end - self.start
+
+    def integrate(self, values: Floats) -> float:
+        """∫ values dV over all ranks."""
+        return float(total(self.comm, np.einsum("ki,ki->", self.volume, values)))
+
+
+@dataclass(frozen=True)
+class Term:
+    """One step's part of the objective, and its derivative by each array of the `Step`."""
+
+    value: float
+    _: KW_ONLY
+    by_water_injection: Floats | float = 0.0
+    by_oil_production: Floats | float = 0.0
+    by_water_production: Floats | float = 0.0
+    by_saturation: Floats | None = None
+    by_outflow: Floats | None = None
+
+
+class Objective(ABC):
+    """Subclass this and write `term` to optimise something else."""
+
+    maximize: ClassVar[bool] = False
+
+    @abstractmethod
+    def term(self, step: Step) -> Term:
+        """Called on every rank; the value must be the same on all of them."""
+
+    def mistakes(self) -> list[Mistake]:
+        return []
+
+
+@dataclass(frozen=True)
+class RemainingOil(Objective):
+    """The paper's (2.3): ½ ∫∫ w c² dV dt + ½ α₀ Σ ∫ q² dt, minimised.
+
+    w is `oil_price`/ε during the last `window` ε (one step by default), and α₀ is `water_price`.
+    """
+
+    oil_price: float = 1.0
+    water_price: float = 0.0
+    window: float | None = None
+
+    def weight(self, step: Step) -> float:
+        """∫ w dt over the step; a step that the window covers in part counts in part."""
+        window = step.dt if self.window is None else self.window
+        covered = min(step.dt, window - (step.horizon - step.end))
+        return self.oil_price * covered / window if covered > 1e-9 * min(step.dt, window) else 0.0
+
+    def term(self, step: Step) -> Term:
+        c, q, weight = step.saturation, step.water_injection, self.weight(step)
+        oil = weight * step.integrate(c**2) / 2 if weight else 0.0
+        return Term(
+            oil + self.water_price * step.dt * float(q @ q) / 2,
+            by_water_injection=self.water_price * step.dt * q,
+            by_saturation=weight * step.volume * c if weight else None,
+        )
+
+    def mistakes(self) -> list[Mistake]:
+        found = check_number("objective.oil_price", self.oil_price, least=0)
+        found += check_number("objective.water_price", self.water_price, least=0)
+        if self.window is not None:
+            found += check_number("objective.window", self.window, above=0)
+        return found
+
+
+@dataclass(frozen=True)
+class NetPresentValue(Objective):
+    """Oil sold less water paid for, discounted at each step's end, maximised.
+
+    Prices are per volume; `discount_rate` is per 365 units of time.
+    """
+
+    maximize: ClassVar[bool] = True
+
+    oil_price: float = 1.0
+    water_injection_cost: float = 0.0
+    water_production_cost: float = 0.0
+    discount_rate: float = 0.0
+
+    def term(self, step: Step) -> Term:
+        weight = step.dt * (1 + self.discount_rate) ** (-step.end / 365)
+        cash = (
+            self.oil_price * step.oil_production.sum()
+            - self.water_injection_cost * step.water_injection.sum()
+            - self.water_production_cost * step.water_production.sum()
+        )
+        return Term(
+            weight * float(cash),
+            by_oil_production=weight * self.oil_price,
+            by_water_injection=-weight * self.water_injection_cost,
+            by_water_production=-weight * self.water_production_cost,
+        )
+
+    def mistakes(self) -> list[Mistake]:
+        keys = ("oil_price", "water_injection_cost", "water_production_cost", "discount_rate")
+        return [m for k in keys for m in check_number(f"objective.{k}", getattr(self, k), least=0)]
+
+
+OBJECTIVES: dict[str, type[Objective]] = {"remaining-oil": RemainingOil, "npv": NetPresentValue}

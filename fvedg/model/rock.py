@@ -1,0 +1,71 @@
+"""Porosity and permeability, constant on each cell."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fvedg.errors import InputError, Mistake, raise_any
+from fvedg.mesh.cells import BARYCENTRE, Cells
+from fvedg.model.fields import Field, check_values, sample
+from fvedg.parallel import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Anisotropic:
+    """A symmetric permeability tensor."""
+
+    xx: Field
+    yy: Field
+    xy: Field = 0.0
+
+
+@dataclass(frozen=True)
+class Rock:
+    """Cells where `active`, the porosity or the permeability is zero leave the mesh."""
+
+    porosity: Field
+    permeability: Field | Anisotropic
+    active: Field = 1.0
+
+
+def sample_rock(rock: Rock, cells: Cells) -> tuple[Floats, Floats, dict[str, Flags]]:
+    """Porosity, the (cells, 2, 2) permeability, and the cells to drop for each reason."""
+    mistakes: list[Mistake] = []
+    inactive = np.zeros((cells.count, 1), bool)
+
+    def read(key: str, field: Field, least: float, most: float, cure: str) -> Floats:
+        try:
+            values = sample(key, field, cells, BARYCENTRE)
+        except InputError as error:
+            mistakes.extend(error.mistakes)
+            return np.ones((cells.count, 1))
+        valid = inactive | (np.isfinite(values) & (values >= least) & (values <= most))
+        mistakes.extend(check_values(key, values, valid, cells, cure))
+        return np.where(inactive, 0.0, values)
+
+    inactive = read("mesh.active", rock.active, -np.inf, np.inf, "give 1 for rock, else 0") == 0
+    porosity = read("rock.porosity", rock.porosity, 0, 1, "give a fraction in [0, 1], not per cent")
+    key, cure = "rock.permeability", "give a finite value of at least 0"
+    tensor: Any = rock.permeability
+    if getattr(tensor, "ufl_shape", None) == (2, 2):
+        tensor = Anisotropic(tensor[0, 0], tensor[1, 1], (tensor[0, 1] + tensor[1, 0]) / 2)
+    if isinstance(tensor, Anisotropic):
+        xx = read(f"{key}.xx", tensor.xx, 0, np.inf, cure)
+        yy = read(f"{key}.yy", tensor.yy, 0, np.inf, cure)
+        xy = read(f"{key}.xy", tensor.xy, -np.inf, np.inf, "give a finite value")
+    else:
+        xx = yy = read(key, tensor, 0, np.inf, cure)
+        xy = np.zeros_like(xx)
+    raise_any(mistakes)
+
+    closed = ~inactive & (porosity == 0)
+    sealed = ~inactive & ~closed & (xx == 0) & (yy == 0) & (xy == 0)
+    if isinstance(tensor, Anisotropic):
+        determinant = xx * yy - xy**2
+        valid = inactive | closed | sealed | (determinant > 0)
+        cure = "make it positive, or make all three entries zero to remove the cell"
+        raise_any(check_values(f"{key}: xx·yy − xy²", determinant, valid, cells, cure))
+    dropped = {"inactive": inactive, "without porosity": closed, "without permeability": sealed}
+    permeability = np.hstack([xx, xy, xy, yy]).reshape(-1, 2, 2)
+    return porosity[:, 0], permeability, {why: marks[:, 0] for why, marks in dropped.items()}

@@ -1,0 +1,1 @@
+"""Checks of accuracy: convergence, comparison of methods, the Taylor test."""

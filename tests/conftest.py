@@ -1,0 +1,32 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from mpi4py import MPI  # noqa: F401  (must load before DOLFINx and PETSc)
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public reservoir data and reference answers beside the checkout."""
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the reference data in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    """`mpiexec(2, "-m", "fvedg", ...)` runs Python on two ranks and returns the process."""
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if launcher is None:
+        pytest.skip("needs mpiexec")
+
+    def run(ranks, *arguments, timeout=300, **options):
+        words = [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
+        return subprocess.run(words, capture_output=True, text=True, timeout=timeout, **options)
+
+    return run
