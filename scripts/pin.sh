@@ -1,0 +1,22 @@
+#!/bin/sh
+# Rewrite constraints.txt from the versions in .venv/, keeping only what pyproject.toml leads to.
+# To move a pin: .venv/bin/pip install --upgrade NAME, run the tests, then run this.
+set -eu
+cd "$(dirname "$0")/.."
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+.venv/bin/python -m pip freeze --exclude-editable >"$scratch/installed.txt"
+.venv/bin/python -m pip install --quiet --dry-run --ignore-installed --report "$scratch/plan.json" \
+    --constraint "$scratch/installed.txt" '.[solver,dev]'
+.venv/bin/python - "$scratch/plan.json" >"$scratch/pins.txt" <<'PYTHON'
+import json, sys
+
+with open(sys.argv[1], encoding="utf-8") as file:
+    packages = [entry["metadata"] for entry in json.load(file)["install"]]
+print("# The versions that make and the Docker image install. Written by scripts/pin.sh.")
+for name, version in sorted((package["name"].lower(), package["version"]) for package in packages):
+    if name != "fvedg":
+        print(f"{name}=={version}")
+PYTHON
+cat "$scratch/pins.txt" >constraints.txt
