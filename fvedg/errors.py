@@ -47,6 +47,10 @@ class SolverError(FvedgError, RuntimeError):
     result: Any = None
 
 
+class NotConverged(SolverError):
+    """One solve failed, and a more careful try may still succeed."""
+
+
 def raise_any(mistakes: Iterable[Mistake]) -> None:
     if found := list(mistakes):
         raise InputError(*found)

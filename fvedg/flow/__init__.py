@@ -1,0 +1,1 @@
+"""Darcy flow: its two solvers, the wells, and the adjoint of both."""

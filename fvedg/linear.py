@@ -1,0 +1,165 @@
+"""Sparse matrices and solves in PETSc, on NumPy arrays of this rank's entries."""
+
+import itertools
+import weakref
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from fvedg.errors import InputError, Mistake, NotConverged
+from fvedg.parallel import Floats
+
+_SOLVER_OPTIONS = ("ksp_", "pc_", "mat_", "sub_", "mg_", "fieldsplit_")
+_NUMBERS = itertools.count()
+# PETSc's own factorisations start faster; MUMPS wins where the dense blocks grow.
+_MOST_FOR_PETSC = 40_000
+
+
+class Matrix:
+    """Entry k adds to the global (rows[k], columns[k]); a negative index drops it."""
+
+    def __init__(
+        self, comm: MPI.Comm, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray
+    ) -> None:
+        """`shape` counts this rank's rows and columns."""
+        self.comm, self.mat = comm, PETSc.Mat().create(comm)
+        self.mat.setSizes([(size, PETSc.DETERMINE) for size in shape])
+        self.mat.setType("aij")
+        indices = (np.array(k, PETSc.IntType).ravel() for k in np.broadcast_arrays(rows, columns))
+        self.mat.setPreallocationCOO(*indices)
+        self._right, self._left = self.mat.createVecs()
+
+    def fill(self, values: Floats) -> None:
+        self.mat.setValuesCOO(np.ascontiguousarray(values, float).ravel())
+
+    def times(self, x: Floats) -> Floats:
+        return _apply(self.mat.mult, self._right, x, self._left)
+
+    def transposed_times(self, y: Floats) -> Floats:
+        return _apply(self.mat.multTranspose, self._left, y, self._right)
+
+    def diagonal(self) -> Floats:
+        self.mat.getDiagonal(self._left)
+        return self._left.array_r.copy()
+
+    def set_diagonal(self, values: Floats) -> None:
+        self._left.array_w[:] = values
+        self.mat.setDiagonal(self._left)
+
+
+class LinearSolver:
+    """Solves with a `Matrix` as it is filled at the time, by default with a direct method.
+
+    With `patience`, a factor of earlier values serves as a preconditioner until a solve needs
+    more iterations than that. The user's `options` apply if they start with `name`, or with no
+    name at all: `flow_pc_type` or `pc_type`.
+    """
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        name: str,
+        options: Mapping[str, Any],
+        *,
+        definite: bool = False,
+        pivoting: bool = False,
+        patience: int = 0,
+    ) -> None:
+        self._matrix, self._name, self._patience = matrix, name, patience
+        self._stale = True
+        if definite:
+            matrix.mat.setOption(PETSc.Mat.Option.SPD, True)
+            matrix.mat.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        chosen = _user_options(name, options)
+        settings = _defaults(matrix, definite, pivoting, bool(patience or "pc_type" in chosen))
+        if "pc_type" in chosen:
+            self._patience = 0
+        prefix = _register({**settings, **chosen}, self)
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOptionsPrefix(prefix)
+        self._ksp.setOperators(matrix.mat)
+        try:
+            self._ksp.setFromOptions()
+        except PETSc.Error:
+            raise _refusal(chosen) from None
+        self._chosen = chosen
+        self._x, self._b = matrix.mat.createVecs()
+        self._most = self._ksp.getTolerances()[3]
+
+    def solve(self, right: Floats, *, transposed: bool = False, tolerance: float = 1e-12) -> Floats:
+        """Raises `NotConverged` on every rank if the solver fails."""
+        ksp = self._ksp
+        method = ksp.solveTranspose if transposed else ksp.solve
+        for fresh in (True,) if self._stale or not self._patience else (False, True):
+            if "ksp_rtol" not in self._chosen:
+                ksp.setTolerances(rtol=tolerance)
+            if self._patience:
+                ksp.getPC().setReusePreconditioner(not fresh)
+                ksp.setTolerances(max_it=self._most if fresh else 3 * self._patience)
+            try:
+                solution = _apply(method, self._b, right, self._x)
+            except PETSc.Error as error:
+                if error.ierr == 55:
+                    raise MemoryError from None
+                if self._chosen:
+                    raise _refusal(self._chosen) from None
+                raise
+            failed = ksp.getConvergedReason() < 0
+            self._stale = failed or ksp.getIterationNumber() > self._patience
+            if not failed:
+                return solution
+        reason = ksp.getConvergedReason()
+        raise NotConverged(f"the linear {self._name} solver failed (PETSc's reason {reason})")
+
+
+def _apply(operation: Any, given: PETSc.Vec, values: Floats, answer: PETSc.Vec) -> Floats:
+    """Run a PETSc operation on NumPy's memory, without copies."""
+    result = np.empty(answer.getLocalSize())
+    given.placeArray(np.ascontiguousarray(values, float).ravel())
+    answer.placeArray(result)
+    try:
+        operation(given, answer)
+    finally:
+        given.resetArray()
+        answer.resetArray()
+    return result
+
+
+def _defaults(matrix: Matrix, definite: bool, pivoting: bool, iterative: bool) -> dict[str, Any]:
+    settings: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky" if definite else "lu"}
+    if iterative:
+        settings |= {"ksp_type": "cg" if definite else "gmres", "ksp_max_it": 2000}
+    if pivoting or matrix.comm.size > 1 or matrix.mat.getSize()[0] > _MOST_FOR_PETSC:
+        settings["pc_factor_mat_solver_type"] = "mumps"
+        settings["mat_mumps_icntl_14"] = 200 if pivoting else 50  # spare room, in per cent
+    else:
+        settings["pc_factor_mat_ordering_type"] = "nd"
+        settings["pc_factor_zeropivot"] = 1e-300  # the entries carry the user's units
+    return settings
+
+
+def _user_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    given = {**PETSc.Options().getAll(), **{key.lstrip("-"): v for key, v in options.items()}}
+    general = {key: value for key, value in given.items() if key.startswith(_SOLVER_OPTIONS)}
+    named = {k.removeprefix(f"{name}_"): v for k, v in given.items() if k.startswith(f"{name}_")}
+    return general | named
+
+
+def _register(settings: Mapping[str, Any], owner: object) -> str:
+    """Enter options under a prefix of their own, for as long as `owner` lives."""
+    prefix = f"fvedg{next(_NUMBERS)}_"
+    database = PETSc.Options(prefix)
+    for key, value in settings.items():
+        database[key] = None if value == "" else value
+    forget = weakref.finalize(owner, lambda: [database.delValue(key) for key in settings])
+    forget.atexit = False
+    return prefix
+
+
+def _refusal(chosen: Mapping[str, Any]) -> InputError:
+    listed = ", ".join(f"{key} = {value}" for key, value in chosen.items())
+    cure = "check their spelling, and that this build of PETSc has them"
+    return InputError(Mistake("petsc", f"PETSc refused the options {listed}; {cure}."))
