@@ -1,0 +1,99 @@
+"""How far a point is from satisfying the optimality conditions.
+
+The paper's condition is q = P(q − g/α₀), with P the projection on the admissible rates. Any α > 0
+in place of α₀ has the same solutions, and the residual is ‖q − P(q − g/α)‖ / ‖q‖. Here α comes
+from the point itself and from the lowest rates, never from where the search began.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fvedg.control.feasible import ActiveSets, FeasibleSet
+from fvedg.parallel import Floats
+
+NOISE = 1e-10
+"""Two objectives that agree this closely may differ only by the solvers' errors."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """Controls, with the value to be minimised and its gradient in L²(0, T)."""
+
+    controls: Floats
+    value: float
+    gradient: Floats
+    result: Any = None
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """The scales that free the residual from units and from the objective's size and offset."""
+
+    feasible: FeasibleSet
+    lowest: Floats
+    """The lowest admissible controls."""
+    lowest_value: float
+    """The value there; NaN if the solver failed."""
+    usual_size: float
+    """The norm of rates that flood one pore volume, or of the most that the bounds allow."""
+
+    def size(self, point: Point) -> float:
+        return self.feasible.norm(point.controls) or self.usual_size or 1.0
+
+    def slope(self, point: Point) -> float:
+        """What the water is worth on average: the gain over the lowest rates, per unit of rate.
+
+        Unlike the gradient, this does not vanish at the optimum.
+        """
+        gain = abs(point.value - self.lowest_value)
+        distance = self.feasible.norm(point.controls - self.lowest)
+        if distance and gain > 10 * NOISE * abs(point.value):
+            return gain / distance
+        return self.feasible.norm(point.gradient) or 1.0
+
+    def alpha(self, point: Point) -> float:
+        return self.slope(point) / self.size(point)
+
+    def predicted(self, point: Point, alpha: float) -> ActiveSets:
+        """The paper's active sets."""
+        return self.feasible.active(self.feasible.project(point.controls - point.gradient / alpha))
+
+    def defect(self, controls: Floats, gradient: Floats, alpha: float) -> float:
+        return self.feasible.norm(controls - self.feasible.project(controls - gradient / alpha))
+
+    def residual(self, point: Point) -> float:
+        return self.defect(point.controls, point.gradient, self.alpha(point)) / self.size(point)
+
+    def residual_at_kink(self, point: Point, others: Sequence[Point]) -> float:
+        """The residual for an objective that is only piecewise smooth.
+
+        On a kink no gradient vanishes, but a mean of those around it does. The result is r if a
+        convex combination of gradients, all taken within r‖q‖ of the point, has the residual r.
+        """
+        from scipy.optimize import nnls
+
+        feasible, alpha, size = self.feasible, self.alpha(point), self.size(point)
+        distances = [feasible.norm(other.controls - point.controls) / size for other in others]
+        best, mean, gradients = self.residual(point), point.gradient, [point.gradient]
+        for k in np.argsort(distances):
+            if distances[k] >= best:
+                break
+            gradients.append(others[k].gradient)
+            stack = np.array(gradients)
+            for _ in range(3):  # the active sets depend on the mean, and the mean on them
+                active = feasible.active(feasible.project(point.controls - mean / alpha))
+                rows = (
+                    feasible.along(active, stack)
+                    * np.sqrt(feasible.lengths)
+                    / (alpha * size * best)
+                )
+                triangle = np.linalg.qr(rows.reshape(len(stack), -1).T, mode="r")
+                matrix = np.vstack([triangle, np.ones(len(stack))])
+                weights = nnls(matrix, np.eye(len(matrix))[-1], maxiter=100 * len(stack))[0]
+                mean = np.tensordot(weights / weights.sum(), stack, 1)
+                found = self.defect(point.controls, mean, alpha) / size
+                best = min(best, max(found, distances[k]))
+        return best

@@ -1,0 +1,174 @@
+"""What the three optimisers share: evaluations, the log, and the best point so far."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fvedg.control.feasible import FeasibleSet
+from fvedg.control.identity import over_members
+from fvedg.control.residual import NOISE, Point, Yardstick
+from fvedg.errors import SolverError
+from fvedg.model.objective import RemainingOil
+from fvedg.parallel import Floats, say, total
+
+if TYPE_CHECKING:
+    from fvedg.control.solver import Solver
+
+COLUMNS = (
+    "iteration",
+    "evaluations",
+    "objective",
+    "kkt_residual",
+    "step",
+    "at_min_rate",
+    "at_max_rate",
+    "at_max_total_rate",
+    "active_changes",
+)
+
+
+@dataclass
+class State:
+    """All that a search needs in order to go on."""
+
+    start: Floats
+    point: Point
+    best: Point
+    """The point of least value, or the one that met the tolerance."""
+    best_gradient: Floats
+    """As `Result.gradient` has it there, with the fixed wells."""
+    lowest_value: float
+    residual: float = np.inf
+    best_residual: float = np.inf
+    evaluations: int = 0
+    log: list[list[float]] = field(default_factory=list)
+    reach: float = np.inf
+    """The longest step that the active-set method will try next."""
+    pairs: list[Floats] = field(default_factory=list)
+    """Its recent steps, each with the change of the gradient."""
+
+
+class Search:
+    """Minimises `sign` × objective. `save` is called with the state after each iteration."""
+
+    state: State
+    yardstick: Yardstick
+
+    def __init__(
+        self,
+        solver: "Solver",
+        usual_rate: float,
+        progress: Callable[[str, int, int], None] | None = None,
+        snapshots: int = 0,
+        save: Callable[[State], None] | None = None,
+    ) -> None:
+        self.solver, self.method = solver, solver.method
+        self.feasible = FeasibleSet(solver.problem.schedule)
+        objective = solver.problem.objective
+        self.sign = -1.0 if objective.maximize else 1.0
+        self.alpha0 = objective.water_price if isinstance(objective, RemainingOil) else 0.0
+        self.evaluations = 0
+        self.initial: Any = None
+        self._usual_rate, self._save = usual_rate, save
+        self._progress, self._snapshots = progress, snapshots
+
+    def begin(self, start: Floats) -> None:
+        self.initial = self.simulate(start)
+        point = self.differentiate(self.initial)
+        lowest, lowest_value = self.feasible.tidy(self.feasible.lower), point.value
+        if (lowest != point.controls).any():
+            self.evaluations += 1
+            try:
+                lowest_value = self.value(self._replay(lowest, 0))
+            except SolverError:
+                lowest_value = np.nan
+        self._adopt(State(point.controls, point, point, self.initial.gradient, lowest_value))
+        self.accept(point)
+
+    def resume(self, state: State) -> None:
+        """Simulate the first and the best rates again, since results are not saved."""
+        self.initial = self._replay(state.start, self._snapshots)
+        result = self.initial
+        if (state.best.controls != state.start).any():
+            result = self._replay(state.best.controls, self._snapshots)
+        result.gradient = state.best_gradient
+        state.best = replace(state.best, result=result)
+        self.evaluations = state.evaluations
+        self._adopt(state)
+
+    def simulate(self, controls: Floats) -> Any:
+        """One evaluation. Raises `SolverError`."""
+        self.evaluations += 1
+        # Ranks on unlike processors could round the step differently.
+        rates = self.solver.comm.bcast(self.feasible.rates(self.feasible.tidy(controls)))
+        result = self.solver.simulate(
+            rates, progress=self._progress, snapshots=self._snapshots, keep=True
+        )
+        if not np.isfinite(result.objective):
+            raise SolverError(f"The objective is {result.objective}; check its terms.")
+        return result
+
+    def value(self, result: Any) -> float:
+        return self.sign * result.objective
+
+    def differentiate(self, result: Any) -> Point:
+        """The point of the latest evaluation, with its gradient."""
+        columns = self.feasible.columns
+        gradient = self.solver.differentiate(result, progress=self._progress)[:, columns]
+        if not np.isfinite(gradient).all():
+            raise SolverError("The gradient is not finite; check the objective's derivatives.")
+        return Point(result.rates[:, columns], self.value(result), self.sign * gradient, result)
+
+    def accept(self, point: Point, residual: float | None = None) -> None:
+        """End an iteration at `point`."""
+        state, yardstick = self.state, self.yardstick
+        before = state.point
+        residual = yardstick.residual(point) if residual is None else residual
+        predicted, earlier = (
+            yardstick.predicted(p, self.alpha0 or yardstick.alpha(p)) for p in (point, before)
+        )
+        step = self.feasible.norm(point.controls - before.controls) / yardstick.size(point)
+        sizes = [marks.sum() for marks in (predicted.lower, predicted.upper, predicted.total)]
+        objective, iteration = self.sign * point.value, len(state.log)
+        row = [iteration, self.evaluations, objective, residual, step, *sizes]
+        state.log.append([*row, predicted.changes(earlier)])
+        state.point, state.residual = replace(point, result=None), residual
+        state.evaluations = self.evaluations
+        if self.converged or point.value <= state.best.value + NOISE * abs(point.value):
+            state.best, state.best_residual = point, residual
+            state.best_gradient = point.result.gradient
+        if self._save is not None:
+            self._save(state)
+        line = f"Iteration {iteration}: objective {objective:.9g}, residual {residual:.2e}"
+        say(self.solver.comm, line)
+
+    @property
+    def iterations(self) -> int:
+        return len(self.state.log) - 1
+
+    @property
+    def converged(self) -> bool:
+        return self.state.residual <= self.method.tolerance
+
+    @property
+    def finished(self) -> bool:
+        return self.converged or self.iterations >= self.method.max_iterations
+
+    def _replay(self, controls: Floats, snapshots: int) -> Any:
+        rates = self.feasible.rates(controls)
+        return self.solver.simulate(rates, progress=self._progress, snapshots=snapshots)
+
+    def _adopt(self, state: State) -> None:
+        feasible = self.feasible
+        usual = np.minimum(feasible.upper, self._usual_rate / max(feasible.injects.sum(), 1))
+        lowest = feasible.tidy(feasible.lower)
+        self.yardstick = Yardstick(feasible, lowest, state.lowest_value, feasible.norm(usual))
+        self.state = state
+
+
+def usual_rate(solver: "Solver") -> float:
+    """One pore volume over the whole time."""
+    volumes = over_members(solver, lambda member: total(member.comm, member.pore_volume.sum()))
+    return float(np.mean(volumes)) / solver.problem.time.end

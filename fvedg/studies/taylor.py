@@ -1,0 +1,114 @@
+"""Check a gradient: |J(q + h d) − J(q) − h (g, d)| falls like h² only if g is right."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fvedg.control.feasible import FeasibleSet, possible_rates
+from fvedg.control.search import usual_rate
+from fvedg.errors import InputError, Mistake, SolverError
+from fvedg.parallel import Floats
+
+if TYPE_CHECKING:
+    from fvedg.control.solver import Solver
+    from fvedg.simulation.result import Result
+
+_RATIO = 4.0
+_STEPS = 0.1 / _RATIO ** np.arange(11)
+_FITTED = 4  # several steps, since upwind kinks make the order between two of them ragged
+_ROUND_OFF = 1e-13
+_SOLVER_NOISE = 1e-9  # a remainder that stops falling below this says nothing of the gradient
+_RESOLVED = 1e-4  # the relative error in the slope at which shorter steps add nothing
+_LEAST_ORDER = 1.6
+
+
+@dataclass(frozen=True)
+class TaylorTest:
+    order: float | None
+    """Fitted to the shortest steps above the noise; None if the remainder is all round-off."""
+    passed: bool
+    verdict: str
+    table: dict[str, Floats]
+    """Columns: `step` h, the objective's `change`, the `remainder`, and the `order` so far."""
+
+
+def taylor_test(
+    solver: "Solver",
+    result: "Result",
+    *,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> TaylorTest:
+    """Test `result.gradient` with up to eleven simulations at nearby rates."""
+    if result.gradient is None:
+        raise InputError(Mistake("result", "has no gradient; get it from Solver.gradient."))
+    schedule = solver.problem.schedule
+    columns = schedule.controlled if schedule.controlled.any() else ~schedule.controlled
+    possible = possible_rates(schedule, columns, result.rates)
+    possible.require_freedom()
+    controls, gradient = result.rates[:, columns], result.gradient[:, columns]
+    direction = _direction(possible, controls, gradient, usual_rate(solver))
+
+    rows: list[tuple[float, float, float]] = []
+    for step in _STEPS:
+        moved = possible.tidy(controls + step * direction)
+        try:
+            objective = solver.simulate(possible.rates(moved), progress=progress).objective
+        except SolverError:
+            if step < _STEPS[2]:
+                raise
+            continue
+        change = objective - result.objective
+        rows.append((step, change, abs(change - possible.inner(gradient, moved - controls))))
+        enough = [r <= max(_RESOLVED * abs(c), _ROUND_OFF * abs(objective)) for _, c, r in rows]
+        if len(rows) >= _FITTED and all(enough[-2:]):
+            break
+    return _judge(np.array(rows), abs(result.objective), solver.method.gradient)
+
+
+def _direction(possible: FeasibleSet, controls: Floats, gradient: Floats, usual: float) -> Floats:
+    """A seeded random direction that keeps the rates balanced and not negative."""
+    flowing = possible.rates(controls).max(axis=1, keepdims=True)
+    sizes = np.where(flowing > 0, flowing, flowing.max() or usual)
+    # With the gradient's signs the terms of (g, d) add up, and an error in any of them shows.
+    signs = np.where((gradient < 0) & (controls > 0), -1.0, 1.0)
+    draws = np.random.default_rng(0).uniform(0.3, 1, controls.shape)
+    direction = possible.project(controls + signs * sizes * draws) - controls
+    # Where all wells are shut, each slope is that of one well, or one pair, opened alone.
+    for turn, interval in enumerate(np.flatnonzero(possible.shut(controls))):
+        direction[interval] = 0
+        sides = [np.flatnonzero(side) for side in (possible.injects, ~possible.injects)]
+        if not possible.balanced or all(map(len, sides)):
+            opened = [side[turn % len(side)] for side in sides if len(side)]
+            direction[interval, opened] = sizes[interval] * draws[interval, 0]
+    return direction
+
+
+def _judge(rows: Floats, size: float, kind: str) -> TaylorTest:
+    steps, changes, remainders = rows.T
+    size = max(size, abs(changes).max())
+    logs = np.log(np.maximum(remainders, 1e-17 * size or 1e-300))
+    orders = np.diff(logs) / np.diff(np.log(steps))
+    table = {"step": steps, "change": changes, "remainder": remainders}
+    table["order"] = np.r_[np.nan, orders]
+    lost = remainders <= _ROUND_OFF * size
+    # Noise levels off; a wrong gradient's remainder keeps falling, at order 1.
+    for k in np.flatnonzero((remainders[1:] <= _SOLVER_NOISE * size) & (orders < 0.5))[:1]:
+        lost[k:] |= remainders[k:] <= 10 * remainders[k + 1 :].max()
+    used = np.flatnonzero(~lost)[-_FITTED:]
+    if len(used) < 2:
+        verdict = "The gradient is exact to round-off: the objective is linear at these steps."
+        return TaylorTest(None, True, verdict, table)
+    order = float(np.polyfit(np.log(steps[used]), logs[used], 1)[0])
+    found = f"The Taylor remainder falls at order {order:.2f}"
+    if order >= _LEAST_ORDER:
+        return TaylorTest(order, True, f"{found}, as it does for an exact gradient.", table)
+    error = remainders[used[-1]] / max(abs(changes[used[-1]]), remainders[used[-1]])
+    cause = (
+        "The costate differs from the exact derivative by O(h + Δt); 'adjoint' does not."
+        if kind == "costate"
+        else "Check the objective's derivatives, or move the rates off a kink."
+    )
+    verdict = f"{found}, not 2: the slope is off by {error:.1e} of itself. {cause}"
+    return TaylorTest(order, False, verdict, table)
