@@ -1,0 +1,5 @@
+"""`python -m fvedg` is the `fvedg` command."""
+
+from fvedg.cli import main
+
+main()

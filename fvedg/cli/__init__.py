@@ -1,0 +1,43 @@
+"""The `fvedg` command. Nothing heavy loads before the arguments have been read."""
+
+import os
+import sys
+import time
+from collections.abc import Sequence
+from typing import NoReturn
+
+from fvedg.cli import environment
+from fvedg.cli.arguments import parse
+
+
+def run(words: Sequence[str]) -> int:
+    """Run one command in this process, and return its exit status."""
+    started = time.perf_counter()
+    arguments = parse(words)
+    if arguments.command == "example":
+        from fvedg.cli.example import example
+
+        return example(arguments.name)
+    try:
+        environment.load_solver()
+    except environment.UnfitError as error:
+        if arguments.version:
+            print(environment.own_version())
+        return environment.refuse(str(error))
+    if arguments.version:
+        if environment.launcher_rank() == 0:
+            print(environment.versions())
+        return 0
+
+    from fvedg.cli.session import Session
+
+    return Session(arguments, words, started).run()
+
+
+def main() -> NoReturn:
+    environment.prepare_process()
+    try:
+        status = run(sys.argv[1:])
+    except KeyboardInterrupt:  # while the libraries load, so there is nothing to save
+        os._exit(130)
+    environment.leave(status)

@@ -1,0 +1,96 @@
+"""The words of the command line."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from fvedg.cli.environment import launcher_rank, refuse
+
+_COMMANDS = {
+    "simulate": "the flood at the case's rates",
+    "gradient": "the objective's gradient by the rates",
+    "optimize": "the best rates",
+    "compare": "the paper's scheme beside standard FEM and DG",
+    "convergence": "errors and orders under refinement",
+    "example": "list the packaged cases, or write one here to edit",
+}
+_EPILOG = """\
+first steps:
+  fvedg example five_spot
+  fvedg optimize five_spot.toml
+
+Each command also runs under `mpiexec -n N`, and has its own --help.
+exit status: 0 done, 2 bad input, 3 not converged (results so far are written)"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        sys.exit(refuse(f"{message.rstrip('.')}. See `{self.prog} --help`."))
+
+    def print_help(self, file: object = None) -> None:
+        if launcher_rank() == 0:
+            super().print_help()
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="fvedg",
+        description="Find the best water injection rates for a reservoir.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "--version", action="store_true", help="show the versions of fvedg, DOLFINx, PETSc and MPI"
+    )
+    parser.set_defaults(control=None, resume=False)
+    choices = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    for name, purpose in _COMMANDS.items():
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        command = choices.add_parser(
+            name, help=purpose, description=description, allow_abbrev=False
+        )
+        _add_options(name, command)
+
+    if words and not words[0].startswith("-") and words[0] not in _COMMANDS:
+        from fvedg.errors import suggest
+
+        sys.exit(refuse(f"'{words[0]}' is not a command; {suggest(words[0], _COMMANDS)}"))
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        choices.choices.get(arguments.command, parser).error(f"'{unknown[0]}' is not understood")
+    if arguments.command is None and not arguments.version:
+        parser.print_help()
+        sys.exit(2)
+    return arguments
+
+
+def _add_options(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    if name == "example":
+        add("name", nargs="?", metavar="NAME", help="write NAME.toml in the current folder")
+        return
+    if name == "convergence":
+        about = "a case to hold against its own refinement (default: a manufactured solution)"
+        add("case", nargs="?", type=Path, metavar="CASE", help=about)
+    else:
+        add("case", type=Path, metavar="CASE", help="the case file, in TOML")
+    add("--out", type=Path, metavar="DIR", help=f"results folder (default: results/CASE-{name})")
+    about = "override the case, as in --set method.transport=dg; may be repeated"
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help=about)
+    verb = "start from the rates in" if name == "optimize" else "take the rates from"
+    add("--control", type=Path, metavar="FILE", help=f"{verb} a control.csv")
+    if name == "gradient":
+        add("--check", action="store_true", help="add a Taylor test of the gradient")
+    if name == "optimize":
+        add("--resume", action="store_true", help="continue from the state in the results folder")
+    if name == "compare":
+        add("--optimize", action="store_true", help="also compare the optimal rates")
+    if name == "convergence":
+        add("--levels", type=int, metavar="N", help="meshes to use (default: 4, or 3 with a case)")
+        about = "without a case: move the vertices by this fraction of the spacing (default: 0)"
+        add("--distort", type=float, nargs="?", const=0.2, metavar="FRACTION", help=about)
+    add("--quiet", action="store_true", help="show no progress, only warnings and the outcome")
+    add("--debug", action="store_true", help="show the traceback of an error")

@@ -1,0 +1,102 @@
+"""simulate, gradient and optimize: from the case file to the results folder."""
+
+import logging
+import os
+from typing import TYPE_CHECKING, Any
+
+from fvedg.cli.failures import DONE, NOT_CONVERGED
+from fvedg.control.solver import Solver
+from fvedg.errors import SolverError
+from fvedg.io.results import wording
+from fvedg.io.results.summary import outline
+from fvedg.io.results.write import write_files, write_flood
+from fvedg.parallel import say
+
+if TYPE_CHECKING:
+    from fvedg.cli.session import Session
+    from fvedg.io.case import Case
+
+STATE_FILE = "state.npz"
+_REPORT_SNAPSHOTS = 10
+
+
+def simulate(session: "Session") -> int:
+    case, rates = session.load()
+    solver = Solver(case.problem, case.method)
+    try:
+        result = solver.simulate(rates, progress=session.progress, snapshots=_snapshots(case))
+    except SolverError as error:
+        return _give_up(session, case, error, error.result)
+    return _deliver(session, case, result)
+
+
+def gradient(session: "Session") -> int:
+    case, rates = session.load()
+    solver = Solver(case.problem, case.method)
+    costate = case.method.gradient == "costate"
+    snapshots = _snapshots(case) if costate or case.output.report else 0
+    result = taylor = None
+    try:
+        result = solver.gradient(rates, progress=session.progress, snapshots=snapshots)
+        if session.arguments.check:
+            from fvedg.studies.taylor import taylor_test
+
+            taylor = taylor_test(solver, result, progress=session.progress)
+    except SolverError as error:
+        return _give_up(session, case, error, result or error.result)
+    return _deliver(session, case, result, taylor)
+
+
+def optimize(session: "Session") -> int:
+    from fvedg.control.optimize import optimize
+
+    case, rates = session.load()
+    folder, resume = session.folder, session.arguments.resume
+    if not resume and folder.comm.rank == 0 and folder.holds_foreign(STATE_FILE):
+        folder.set_aside(STATE_FILE, "holds an unfinished run, which --resume would have continued")
+    folder.spared.add(STATE_FILE)
+    try:
+        best = optimize(
+            case.problem,
+            rates,
+            progress=session.progress,
+            snapshots=_snapshots(case),
+            method=case.method,
+            state=folder.path / STATE_FILE,
+            resume=resume,
+            fingerprint=case.fingerprint,
+        )
+    except SolverError as error:
+        return _give_up(session, case, error, error.result)
+    if not best.converged:
+        session.origin.failure = best.reason
+    elif os.path.exists(folder.path / STATE_FILE):
+        folder.claimed.add(STATE_FILE)
+    return _deliver(session, case, best)
+
+
+def _snapshots(case: "Case") -> int:
+    return case.output.fields or (_REPORT_SNAPSHOTS if case.output.report else 0)
+
+
+def _deliver(session: "Session", case: "Case", result: Any, taylor: Any = None) -> int:
+    origin = session.origin
+    for warning in result.warnings:
+        say(session.comm, warning, logging.WARNING)
+    has_fields = origin.command != "gradient" or case.method.gradient == "costate"
+    options = {"taylor": taylor, "progress": session.progress}
+    fields, report = has_fields and case.output.fields > 0, case.output.report
+    summary = write_flood(session.folder, result, origin, fields=fields, report=report, **options)
+    session.finish(wording.of_flood(result, summary))
+    return NOT_CONVERGED if origin.failure else DONE
+
+
+def _give_up(session: "Session", case: "Case", error: SolverError, result: Any) -> int:
+    """Write what there is."""
+    session.origin.failure = str(error)
+    if result is not None and len(result.history["time"]):
+        return _deliver(session, case, result)
+    summary = outline(session.origin, case.method, session.comm.size)
+    write_files(session.folder, summary, session.origin, {})
+    session.finish([])
+    return NOT_CONVERGED

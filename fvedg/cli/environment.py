@@ -1,0 +1,137 @@
+"""Start and end the process quickly, and check that its libraries fit together."""
+
+import gc
+import os
+import sys
+import time
+from typing import NoReturn
+
+from fvedg import __version__
+
+_DOLFINX = "0.11"
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+# Where each launcher tells its processes their count and their rank.
+_LAUNCHERS = {
+    "PMI_SIZE": "PMI_RANK",
+    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
+    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
+}
+_INSTALL = (
+    f"Install fvedg with its extra, `pip install '.[solver]'` in a clone (Linux on x86-64), or "
+    f"into an environment that has DOLFINx {_DOLFINX} with petsc4py; see docs/install.md."
+)
+
+
+class UnfitError(Exception):
+    """The libraries that are installed cannot run fvedg."""
+
+
+def prepare_process() -> None:
+    """Call before NumPy loads."""
+    # The ranks are the parallelism; idle BLAS threads would only spin against them.
+    if not any(name in os.environ for name in _THREADS):
+        os.environ.update(dict.fromkeys(_THREADS, "1"))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+
+
+def _launcher() -> tuple[str, int, int]:
+    """The launcher's variable, its count of processes, and this one's rank."""
+    for size, rank in _LAUNCHERS.items():
+        if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
+            return size, int(os.environ[size]), int(os.environ[rank])
+    return "", 1, 0
+
+
+def launcher_rank() -> int:
+    """This process's rank, known without starting MPI."""
+    return _launcher()[2]
+
+
+def refuse(message: str) -> int:
+    """Say once why the command cannot start, and return the exit status."""
+    if launcher_rank() == 0:
+        print(f"fvedg: {message}", file=sys.stderr, flush=True)
+    else:
+        time.sleep(1)  # some launchers kill every process as soon as one fails
+    return 2
+
+
+def load_solver() -> None:
+    """Import MPI, DOLFINx and PETSc, or raise `UnfitError` with what to do."""
+    gc.disable()  # imports make many objects and no garbage
+    try:
+        _load_mpi()
+        _load_dolfinx()
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _load_mpi() -> None:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise UnfitError(f"DOLFINx needs MPI, which {_fault(error)}. {_INSTALL}") from error
+    variable, launched, _ = _launcher()
+    if launched > 1 and MPI.COMM_WORLD.size == 1:
+        beside = os.path.join(os.path.dirname(sys.executable), "mpiexec")
+        launcher = beside if os.path.exists(beside) else "the mpiexec of that MPI"
+        raise UnfitError(
+            f"{launched} processes were started, but each is alone: the launcher does not match "
+            f"fvedg's {_mpi_name()}. Use {launcher}, or unset {variable} to run separate copies."
+        )
+
+
+def _load_dolfinx() -> None:
+    # FFCx imports Numba if it can, for helpers that we never call, and that takes 0.26 s.
+    hidden = "numba" not in sys.modules
+    if hidden:
+        sys.modules["numba"] = None  # type: ignore[assignment]
+    try:
+        import dolfinx
+
+        if dolfinx.__version__.split(".")[:2] != _DOLFINX.split("."):
+            raise UnfitError(f"DOLFINx is {dolfinx.__version__}, not {_DOLFINX}. {_INSTALL}")
+        import numpy as np
+        from petsc4py import PETSc
+    except (ImportError, RuntimeError, OSError) as error:
+        raise UnfitError(f"DOLFINx with PETSc {_fault(error)}. {_INSTALL}") from error
+    finally:
+        if hidden:
+            del sys.modules["numba"]
+    if (scalar := np.dtype(PETSc.ScalarType)) != np.float64:
+        raise UnfitError(
+            f"PETSc is built for {scalar} numbers, and fvedg needs float64. Choose the real "
+            "build: `source dolfinx-real-mode` in the official image, or else set PETSC_DIR."
+        )
+
+
+def _fault(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f"is not installed (there is no module '{error.name}')"
+    return f"does not load ({str(error).strip().partition(chr(10))[0]})"
+
+
+def _mpi_name() -> str:
+    from mpi4py import MPI
+
+    vendor, numbers = MPI.get_vendor()
+    return f"{vendor} {'.'.join(map(str, numbers))}"
+
+
+def own_version() -> str:
+    return f"fvedg {__version__}"
+
+
+def versions() -> str:
+    import dolfinx
+    from petsc4py import PETSc
+
+    petsc = ".".join(map(str, PETSc.Sys.getVersion()))
+    return f"{own_version()}\nDOLFINx {dolfinx.__version__}\nPETSc {petsc}\nMPI: {_mpi_name()}"
+
+
+def leave(status: int) -> NoReturn:
+    sys.exit(status)

@@ -1,0 +1,170 @@
+"""One run of a command: its console, its results folder, and every way in which it can end."""
+
+import argparse
+import contextlib
+import logging
+import os
+import shlex
+import signal
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+
+from fvedg.cli import commands
+from fvedg.cli.console import Console
+from fvedg.cli.failures import BAD_INPUT, Ending, StoppedError, explain
+from fvedg.errors import InputError
+from fvedg.io.case import Case, load_case
+from fvedg.io.results.folder import ResultsFolder
+from fvedg.io.results.summary import Origin
+from fvedg.io.results.wording import counted
+from fvedg.model.ensemble import Ensemble
+from fvedg.parallel import Floats, log, say
+
+_GRACE = 3.0
+
+
+class Session:
+    def __init__(self, arguments: argparse.Namespace, words: Sequence[str], started: float) -> None:
+        self.arguments, self.comm = arguments, MPI.COMM_WORLD
+        self.group = self.comm
+        """The ranks that take their time steps together."""
+        self.console = Console(self.comm.rank == 0, arguments.quiet)
+        name = arguments.case.stem if arguments.case else "manufactured"
+        command = shlex.join(["fvedg", *words])
+        self.origin = Origin(name, arguments.command, command, started, self.console.warnings)
+        out = arguments.out or Path("results", f"{name}-{arguments.command}")
+        self.folder = ResultsFolder(out, self.comm)
+        self._ending = Ending(self.comm)
+        self._signal = 0
+
+    def run(self) -> int:
+        """Do the command, and return the exit status."""
+        with self._listening():
+            try:
+                with self.folder:
+                    return self._command()(self)
+            except Exception as error:
+                return self._fail(error)
+
+    def load(self) -> tuple[Case, Floats | None]:
+        """Read the case and any --control rates, and open the results folder."""
+        case = load_case(self.arguments.case, self.arguments.set, self.comm)
+        problem, rates, count = case.problem, None, ""
+        if isinstance(problem, Ensemble):
+            count = f"{counted(problem.size, 'member')} of "
+            problem = next(iter(problem.members.values()))
+        self.group = problem.comm
+        self.origin.settings, self.origin.members = case.settings, list(map(str, case.members))
+        if (control := self.arguments.control) is not None:
+            from fvedg.io.control import read_control
+
+            rates = read_control(control, case.problem)
+            if control.parent.resolve() == self.folder.path.resolve():
+                self.folder.spared.add(control.name)
+        self.folder.open()
+        sizes = {"triangle": problem.cells.global_count, "well": len(problem.wells)}
+        sizes |= {"step": problem.time.steps, "rank": self.comm.size}
+        count += ", ".join(counted(size, noun) for noun, size in sizes.items())
+        say(self.comm, f"{self.arguments.case}: {count}; {case.method.transport}.")
+        return case, rates
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        """Show a step, and stop here if any rank was asked to."""
+        heard = self._signal
+        if self.group.size > 1:
+            heard = self.group.allreduce(heard, MPI.MAX)
+        if heard:
+            raise StoppedError(heard)
+        self.console.progress(label, done, total)
+
+    def finish(self, lines: Sequence[str]) -> None:
+        """Put the results in place, and say what was found and where it is."""
+        _stop_listening()
+        names = self.folder.publish()
+        self.console.clear()
+        if self.comm.rank == 0:
+            where = f"Results are in {self.folder.path}"
+            if "report.html" in names:
+                where += f"; open {self.folder.path / 'report.html'}"
+            with contextlib.suppress(OSError):
+                print(*lines, where, sep="\n", flush=True)
+            if self.origin.failure:
+                self.console.line(f"fvedg: {self.origin.failure}{self._how_to_resume()}")
+
+    def _command(self) -> Callable[["Session"], int]:
+        if self.arguments.command in ("compare", "convergence"):
+            from fvedg.cli import studies
+
+            return getattr(studies, self.arguments.command)
+        return getattr(commands, self.arguments.command)
+
+    def _fail(self, error: Exception) -> int:
+        _stop_listening()
+        if isinstance(error, InputError) and self.arguments.case:
+            error = error.in_file(str(self.arguments.case))
+        # Raised inside a library's callback, a stop may come out as some other error.
+        status, message = explain(StoppedError(self._signal) if self._signal else error)
+        if status != BAD_INPUT:
+            if os.path.exists(self.folder.path / "summary.json"):
+                message += f"\nThe results in {self.folder.path} are still the earlier run's."
+            message += self._how_to_resume()
+
+        def speak() -> None:
+            if self.arguments.debug:
+                self.console.line("".join(traceback.format_exception(error)).rstrip())
+            self.console.line(f"fvedg: {message}")
+
+        return self._ending.agree(status, speak)
+
+    def _how_to_resume(self) -> str:
+        saved = os.path.exists(self.folder.path / commands.STATE_FILE)
+        if self.arguments.command != "optimize" or not saved:
+            return ""
+        command = self.origin.command_line + ("" if self.arguments.resume else " --resume")
+        launcher = f"mpiexec -n {self.comm.size} " if self.comm.size > 1 else ""
+        return f"\nThe last iteration is saved. To continue: {launcher}{command}"
+
+    def _hear(self, number: int, frame: object) -> None:
+        if not self._signal:
+            self._signal = number
+            signal.setitimer(signal.ITIMER_REAL, _GRACE)
+
+    def _stop_now(self, number: int, frame: object) -> None:
+        """No step has ended in time. An exception might be swallowed here, so leave directly."""
+        self.folder.close()
+        status = self._fail(StoppedError(self._signal))
+        MPI.Finalize()
+        os._exit(status)
+
+    @contextlib.contextmanager
+    def _listening(self) -> Iterator[None]:
+        """Take over the log and the signals."""
+        handlers = {
+            signal.SIGINT: self._hear,
+            signal.SIGTERM: self._hear,
+            signal.SIGALRM: self._stop_now,
+        }
+        before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+        level, propagate = log.level, log.propagate
+        log.addHandler(self.console)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+        try:
+            yield
+        finally:
+            log.removeHandler(self.console)
+            log.setLevel(level)
+            log.propagate = propagate
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            self._ending.close()
+
+
+def _stop_listening() -> None:
+    """The end is moments away, and must not be cut short."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    signal.setitimer(signal.ITIMER_REAL, 0)

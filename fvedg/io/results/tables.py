@@ -1,0 +1,52 @@
+"""Columns as CSV text: numbers that read back exactly, and words that stay words."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from fvedg.model.schedule import Schedule
+from fvedg.parallel import Floats
+
+Table = Mapping[str, Any]
+"""Columns of equal length, by name."""
+
+
+def csv_text(table: Table) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, table))
+    writer.writerows(zip(*map(_cells, table.values()), strict=True))
+    return text.getvalue()
+
+
+def by_interval(schedule: Schedule, values: Floats) -> dict[str, Floats]:
+    """The layout of control.csv and gradient.csv."""
+    wells = {schedule.names[k]: values[:, k] for k in shown_wells(schedule)}
+    return {"start": schedule.edges[:-1], "end": schedule.edges[1:], **wells}
+
+
+def shown_wells(schedule: Schedule) -> list[int]:
+    """The columns of the controlled wells; of all rated wells if none is controlled."""
+    return np.flatnonzero(schedule.controlled | ~schedule.controlled.any()).tolist()
+
+
+def _cells(column: Iterable[Any]) -> Iterable[str]:
+    return map(_cell, column.tolist() if isinstance(column, np.ndarray) else column)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real):
+        return repr(float(value)) if math.isfinite(value) else ""
+    text = "" if value is None else str(value)
+    # A spreadsheet would run these as formulas. The reader of control.csv drops the apostrophe.
+    risky = text.startswith(("'", "\t", "\r")) or text.lstrip().startswith(tuple("=+-@"))
+    return f"'{text}" if risky else text

@@ -1,0 +1,80 @@
+"""A run's outcome in words, for the terminal and the report alike."""
+
+import math
+from typing import Any
+
+from fvedg.io.results.summary import Summary
+from fvedg.io.results.tables import Table
+from fvedg.model.objective import NetPresentValue, Objective, RemainingOil
+
+
+def number(value: Any, digits: int = 6) -> str:
+    """For reading, not for reading back: 1,067,300 rather than 1.0673e+06."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    text = f"{value:.{digits}g}"
+    return f"{float(text):,.12g}" if 1e3 <= abs(value) < 1e12 else text
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def objective_name(objective: Objective) -> str:
+    names = {NetPresentValue: "Net present value", RemainingOil: "Remaining-oil objective"}
+    return names.get(type(objective), "Objective")
+
+
+def gain(result: Any) -> str:
+    """How far an optimum lies from its start, as in "3.2% lower"."""
+    before, after = result.initial_objective, result.objective
+    if after == before:
+        return "unchanged"
+    change = abs(after - before)
+    size = f"{number(100 * change / abs(before), 3)}%" if before else number(change)
+    return f"{size} {'higher' if after > before else 'lower'}"
+
+
+def effort(optimum: Any) -> str:
+    iterations = counted(optimum.iterations, "iteration")
+    return f"{iterations} and {counted(optimum.evaluations, 'evaluation')}"
+
+
+def spread(result: Any) -> str:
+    values = result.members
+    span = f"from {number(values.min(), 5)} to {number(values.max(), 5)}"
+    deviation = f"standard deviation {number(values.std(), 3)}"
+    return f"Over {counted(len(values), 'member')} the objective runs {span}, {deviation}"
+
+
+def of_flood(result: Any, summary: Summary) -> list[str]:
+    name = objective_name(result.problem.objective)
+    objective, recovery = number(result.objective), f"{result.recovery_factor:.2%}"
+    lines = []
+    if hasattr(result, "log"):
+        verdict = "Converged" if result.converged else "Not converged"
+        lines.append(f"{verdict} after {effort(result)} (residual {result.kkt_residual:.2g}).")
+        objective = f"{number(result.initial_objective)} -> {objective} ({gain(result)})"
+        recovery = f"{result.initial.recovery_factor:.2%} -> {recovery}"
+    elif summary["status"] != "ok":
+        done, steps = len(result.history["time"]), result.problem.time.steps
+        lines.append(f"After {done:,} of {counted(steps, 'step')}:")
+    lines += [f"{name}: {objective}", f"Recovery factor: {recovery}"]
+    if result.members is not None:
+        lines.append(spread(result))
+    if "taylor_verdict" in summary:
+        lines.append(summary["taylor_verdict"])
+    return lines
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, float):
+        return number(value, 4)
+    return "–" if value is None else str(value)
+
+
+def aligned(table: Table) -> list[str]:
+    """A table as lines of text."""
+    columns = [[name, *map(cell, values)] for name, values in table.items()]
+    padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
