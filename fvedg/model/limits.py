@@ -1,6 +1,37 @@
 """Sizes far above real use, past which a problem is refused."""
 
+import contextlib
+import os
+import resource
+from pathlib import Path
+
 MOST_STEPS = 1_000_000
 MOST_WELLS = 10_000
 MOST_RATES = 50_000_000
 """Steps × wells: the size of each table of the history."""
+MOST_TRIANGLES = 500_000_000
+MOST_MEMBERS = 10_000
+MOST_FORMULA_LENGTH = 10_000
+MOST_FORMULA_NESTING = 100
+MOST_INCLUDE_DEPTH = 20
+MOST_INCLUDES = 2_000
+MOST_REPEATS = 1_000_000_000
+"""The n of `n*value`."""
+MOST_CASE_BYTES = 100_000_000
+
+_MEMORY_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def bytes_per_triangle(transport: object) -> int:
+    """Roughly what a run needs, before any stored states."""
+    return 1_500 if transport == "dfve-upwind" else 6_000
+
+
+def machine_memory() -> int:
+    """In bytes: what the machine has, or less where a container or `ulimit -v` says so."""
+    caps = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    caps.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for path in _MEMORY_CAPS:
+        with contextlib.suppress(OSError, ValueError):
+            caps.append(int(Path(path).read_text()))
+    return min(cap for cap in caps if cap > 0)

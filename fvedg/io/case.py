@@ -1,0 +1,188 @@
+"""Case files: read on the first rank, checked as a whole, and built on all ranks."""
+
+import contextlib
+import logging
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from fvedg.errors import InputError, Mistake, check_number, raise_any
+from fvedg.io.case_fields import Folders
+from fvedg.io.case_mesh import size_mistakes
+from fvedg.io.case_plan import Plan, read_plan
+from fvedg.io.fingerprint import fingerprint
+from fvedg.io.overrides import Overrides, apply_overrides
+from fvedg.io.paths import find_file
+from fvedg.io.schema import Findings, Table, tidy
+from fvedg.io.text import fault
+from fvedg.io.toml import read_toml
+from fvedg.model.ensemble import Ensemble
+from fvedg.model.fluid import Corey
+from fvedg.model.limits import MOST_STEPS, machine_memory
+from fvedg.model.problem import Problem
+from fvedg.model.schedule import Time
+from fvedg.parallel import end_all_ranks_on_uncaught_errors, say, together
+from fvedg.simulation.method import Method
+
+# These change how far or how fast a run gets, but not its optimum.
+_INCIDENTAL = ("flow_solver", "tolerance", "max_iterations", "memory", "petsc")
+_MOST_MISTAKES = 50
+
+
+@dataclass(frozen=True)
+class Output:
+    fields: int = 20
+    """How many snapshots to write."""
+    report: bool = True
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: Problem | Ensemble
+    method: Method
+    output: Output
+    path: Path
+    settings: dict[str, Any]
+    """The case's tables as they were applied, overrides included."""
+    warnings: list[str]
+    """From reading the files."""
+    _plan: Plan = field(repr=False)
+    _comm: MPI.Intracomm = field(repr=False)
+
+    @property
+    def members(self) -> list[str]:
+        """The file of each member of an ensemble; empty for a single problem."""
+        return self._plan.member_names
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that defines the optimum, the values in the data files included."""
+        usual = {key: getattr(Method(), key) for key in _INCIDENTAL}
+        return fingerprint(self._plan, replace(self.method, **usual))
+
+    def refined(self, factor: int) -> Problem | Ensemble:
+        """The problem with each edge and time step cut into `factor` parts. Collective.
+
+        Control intervals, data and wells stay where they were.
+        """
+        raise_any(check_number("refinement", factor, least=1, whole=True))
+        if factor == 1:
+            return self.problem
+        plan, memory = self._plan.finer(int(factor)), _memory(self._comm)
+        try:
+            size = plan.domain, plan.refine, plan.member_count, self.method.transport, memory
+            raise_any(size_mistakes(*size))
+            return plan.build(self._comm)
+        except InputError as error:
+            raise error.in_file(f"{self.path}, refined {factor} times") from None
+
+
+def load_case(
+    path: str | PathLike[str], overrides: Overrides = (), comm: MPI.Intracomm = MPI.COMM_WORLD
+) -> Case:
+    """Read a case file. Collective; raises one `InputError` with every mistake.
+
+    `overrides` maps dotted keys to values, or lists `KEY=VALUE` words as `--set` takes them.
+    """
+    end_all_ranks_on_uncaught_errors()
+    path, memory = Path(path), _memory(comm)
+    try:
+        with together(comm):
+            read = _read(path, overrides, memory) if comm.rank == 0 else None
+        path, settings, plan, method, output, findings = comm.bcast(read) if comm.size > 1 else read
+        problem = _build(plan, method, comm, findings)
+    except InputError as error:
+        raise error.in_file(str(path)) from None
+    first = _members(problem)[0]
+    for warning in dict.fromkeys(findings.warnings):
+        first.warnings.append(warning)
+        say(comm, warning, logging.WARNING)
+    return Case(problem, method, output, path, settings, findings.warnings, plan, comm)
+
+
+def load_method(overrides: Overrides) -> tuple[Method, int]:
+    """The method and `time.darcy_every` from overrides alone, for a study without a case."""
+    findings = Findings()
+    settings = tidy(apply_overrides({}, overrides), findings)
+    method, every = _method(settings, findings), settings.get("time", {}).pop("darcy_every", 1)
+    findings.extend(Time(1.0, 1, every).mistakes())
+    for name in settings.keys() - {"method", "petsc", "output"}:
+        keys = [f"{name}.{key}" for key in settings[name]] if name != "units" else [name]
+        for key in keys:
+            findings.add(
+                key, "needs a case; without one, set method.*, petsc.* or time.darcy_every."
+            )
+    raise_any(replace(mistake, file="--set") for mistake in findings.mistakes)
+    return method, every
+
+
+def _read(path: Path, overrides: Overrides, memory: float) -> Any:
+    findings = Findings()
+    try:
+        path = find_file(str(path), [Path()])
+    except InputError as error:
+        raise fault(path, str(error)) from None
+    settings = tidy(apply_overrides(read_toml(path, findings.warnings.append), overrides), findings)
+    if not settings:
+        findings.add("", "holds no case; `fvedg example` writes one to start from.")
+        raise InputError(*findings.mistakes)
+    method, output = _method(settings, findings), Output(**settings.get("output", {}))
+    findings.extend(
+        check_number("output.fields", output.fields, least=0, most=MOST_STEPS, whole=True)
+    )
+    folders = Folders(path.parent, str(overrides))
+    plan = read_plan(settings, folders, method.transport, memory, findings)
+    return path, settings, plan, method, output, findings
+
+
+def _method(settings: Table, findings: Findings) -> Method:
+    options = {}
+    for key, value in settings.get("petsc", {}).items():
+        if isinstance(value, str | int | float):
+            options[key.strip().lstrip("-")] = value
+        else:
+            findings.add(f"petsc.{key}", f"is {value!r:.40}; give a word, a number or true.")
+    method = Method(**settings.get("method", {}), petsc=options)
+    findings.extend(method.mistakes())
+    return method
+
+
+def _build(
+    plan: Plan, method: Method, comm: MPI.Intracomm, findings: Findings
+) -> Problem | Ensemble:
+    problem = sample = None
+    try:
+        problem = plan.build(comm)
+        sample = _members(problem)[0]
+    except InputError as error:
+        findings.extend(error.mistakes)
+        # Whether the method suits the wells and the objective does not depend on rock or fluid.
+        rock: dict[str, Any] = {"rock.porosity": 1.0, "rock.permeability": 1.0}
+        bare = replace(plan.without_geometry(), fields=rock, fluid=Corey(), thickness=1.0)
+        with contextlib.suppress(InputError):
+            sample = bare.member(0, MPI.COMM_SELF)
+    if sample is not None and not findings.blamed & {"method.transport", "objective.type"}:
+        findings.extend(method.mismatches(sample))
+    if len(mistakes := findings.mistakes) > _MOST_MISTAKES:
+        mistakes[_MOST_MISTAKES:] = [Mistake("", f"and {len(mistakes) - _MOST_MISTAKES:,} more.")]
+    raise_any(mistakes)
+    assert problem is not None
+    return problem
+
+
+def _members(problem: Problem | Ensemble) -> list[Problem]:
+    return list(problem.members.values()) if isinstance(problem, Ensemble) else [problem]
+
+
+def _memory(comm: MPI.Intracomm) -> float:
+    """The bytes that the ranks can fill together, if each needs as much as any other."""
+    if comm.size == 1:
+        return machine_memory()
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    own = machine_memory() / machine.size
+    machine.Free()
+    return comm.size * comm.allreduce(own, MPI.MIN)

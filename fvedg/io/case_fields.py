@@ -1,0 +1,144 @@
+"""A case's fields: numbers, formulas, regions and files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fvedg.errors import InputError, Mistake, check_number, is_number, raise_any
+from fvedg.io.field_file import read_field
+from fvedg.io.formula import Formula, parse_formula
+from fvedg.io.layers import Layer
+from fvedg.io.paths import find_files
+from fvedg.io.rectangle import CellValues, Rectangle
+from fvedg.io.schema import Findings, as_given, number, whole
+from fvedg.io.triangulation import RegionValues, Triangulation
+from fvedg.model.limits import MOST_MEMBERS
+
+_KEYS = {"file": as_given, "keyword": as_given, "layer": whole, "regions": as_given}
+_USUAL_KEYWORDS = {
+    "mesh.active": "ACTNUM",
+    "rock.porosity": "PORO",
+    "rock.permeability": "PERMX",
+    "rock.permeability.xx": "PERMX",
+    "rock.permeability.yy": "PERMY",
+    "rock.permeability.xy": "PERMXY",
+    "initial.oil_saturation": "SOIL",
+}
+
+
+@dataclass(frozen=True)
+class FileValues:
+    """A field from one file, or from a file for each member of an ensemble."""
+
+    members: tuple[CellValues, ...]
+    paths: tuple[Path, ...] = field(compare=False)
+
+    def path(self, member: int) -> Path:
+        return self.paths[member % len(self.paths)]
+
+    def of(self, member: int) -> CellValues:
+        return self.members[member % len(self.members)]
+
+
+CaseField = float | Formula | FileValues | RegionValues
+
+
+@dataclass(frozen=True)
+class Folders:
+    """Paths start from the case file; one typed after `--set` may also start from here."""
+
+    case: Path
+    typed: str = ""
+
+    def __call__(self, name: str) -> Sequence[Path]:
+        return [self.case, Path()] if name and name in self.typed else [self.case]
+
+
+def read_case_field(
+    key: str,
+    given: Any,
+    domain: Rectangle | Triangulation | None,
+    folders: Folders,
+    findings: Findings,
+) -> CaseField | None:
+    """None if it is wrong, or cannot be read for want of a mesh."""
+    if not isinstance(given, dict):
+        return findings.attempt(key, number_or_formula, given, ("x", "y"))
+    table = findings.table(key, given, _KEYS)
+    given.clear()
+    given.update(table)
+    if set(table) == {"regions"}:
+        return findings.attempt(f"{key}.regions", _regions, table["regions"], domain)
+    if "file" not in table or "regions" in table:
+        findings.add(key, "give either { file, keyword, layer } or { regions = { NAME = value } }.")
+        return None
+    paths = findings.attempt(f"{key}.file", _paths, table["file"], folders)
+    layer, keyword = table.get("layer"), table.get("keyword")
+    wrong = [] if layer is None else check_number(f"{key}.layer", layer, least=1, whole=True)
+    if not isinstance(keyword, str | None):
+        wrong.append(Mistake(f"{key}.keyword", f'is {keyword!r:.40}; give a name such as "PERMX".'))
+    if isinstance(domain, Triangulation):
+        wrong.append(
+            Mistake(key, "a file fills a rectangle; on mesh.file use regions or a formula.")
+        )
+    findings.extend(wrong)
+    if wrong or not paths or not isinstance(domain, Rectangle):
+        return None
+    wanted = Layer(*domain.cells, layer), keyword, _USUAL_KEYWORDS.get(key, "")
+    members = findings.attempt(key, _read_all, paths, *wanted, findings.warnings.append)
+    return members and FileValues(tuple(CellValues(m, domain.size) for m in members), tuple(paths))
+
+
+def number_or_formula(given: Any, variables: tuple[str, ...]) -> float | Formula:
+    if isinstance(given, str):
+        return parse_formula(given, variables)
+    if not is_number(given):
+        kinds = f"a finite number, or a formula in {' and '.join(variables)} in quotes"
+        raise InputError(Mistake("", f"is {given!r:.40}; give {kinds}."))
+    return float(given)
+
+
+def _paths(given: Any, folders: Folders) -> list[Path]:
+    names = given if isinstance(given, list) else [given]
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(Mistake("", f"is {given!r:.40}; give a path, a glob or a list of paths."))
+    paths, mistakes = [], []
+    for name in names[: MOST_MEMBERS + 1]:
+        try:
+            paths += find_files(name, folders(name))
+        except InputError as error:
+            mistakes += error.mistakes
+    raise_any(mistakes[:10])
+    if len(paths) > MOST_MEMBERS:
+        raise InputError(Mistake("", f"names too many files; the limit is {MOST_MEMBERS:,}."))
+    return paths
+
+
+def _read_all(paths: list[Path], *wanted: Any) -> list[Any]:
+    members, mistakes = [], []
+    for path in paths:
+        try:
+            members.append(read_field(path, *wanted))
+        except InputError as error:
+            mistakes += error.mistakes
+    raise_any(mistakes[:10])
+    return members
+
+
+def _regions(given: Any, domain: Rectangle | Triangulation | None) -> RegionValues | None:
+    if not isinstance(given, dict) or not given:
+        raise InputError(Mistake("", f"is {given!r:.40}; give {{ NAME = value, ... }}."))
+    if isinstance(domain, Rectangle):
+        raise InputError(Mistake("", "a rectangle has no regions; use a formula, or mesh.file."))
+    findings = Findings()
+    values = {
+        name: findings.attempt(name, number_or_formula, number(value), ("x", "y"))
+        for name, value in given.items()
+    }
+    try:
+        regions = domain and domain.region_values(values)
+    except InputError as error:
+        findings.mistakes += error.mistakes
+    raise_any(findings.mistakes)
+    return regions

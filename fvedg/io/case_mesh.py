@@ -1,0 +1,88 @@
+"""A case's `mesh` table, and whether the machine can hold that mesh."""
+
+import math
+from typing import Any
+
+from fvedg.errors import InputError, Mistake, check_number, is_number
+from fvedg.io.case_fields import Folders
+from fvedg.io.paths import find_file
+from fvedg.io.rectangle import Rectangle
+from fvedg.io.schema import Findings, Table
+from fvedg.io.text import Warn
+from fvedg.io.triangulation import Triangulation
+from fvedg.model.limits import MOST_TRIANGLES, bytes_per_triangle
+
+_MOST_REFINE = 2**14
+_LENGTHS = 1e-30, 1e30
+
+
+def read_domain(
+    mesh: Table, folders: Folders, findings: Findings
+) -> Rectangle | Triangulation | None:
+    if "file" in mesh:
+        for key in mesh.keys() & {"size", "cells", "diagonal"}:
+            findings.add(f"mesh.{key}", "belongs to a rectangle; remove it, or mesh.file.")
+        return findings.attempt("mesh.file", _read, mesh["file"], folders, findings.warnings.append)
+    size, cells = mesh.get("size"), mesh.get("cells")
+    sized = is_pair(size) and all(_LENGTHS[0] < length < _LENGTHS[1] for length in size)
+    counted = is_pair(cells) and all(isinstance(n, int) and n > 0 for n in cells)
+    for key, valid, cure in (
+        ("size", sized, "[width, height], both above 0"),
+        ("cells", counted, "[nx, ny], whole numbers of at least 1"),
+    ):
+        if not valid:
+            found = f"is {mesh[key]!r:.40}" if key in mesh else "is missing"
+            findings.add(
+                f"mesh.{key}", f"{found}; give {cure}{'' if key in mesh else ', or mesh.file'}."
+            )
+    if not (sized and counted):
+        return None
+    return Rectangle(
+        (float(size[0]), float(size[1])), tuple(cells), mesh.get("diagonal", "alternate")
+    )
+
+
+def read_refine(mesh: Table, findings: Findings) -> int:
+    refine = mesh.get("refine", 1)
+    wrong = check_number("mesh.refine", refine, least=1, most=_MOST_REFINE, whole=True)
+    if not wrong and refine.bit_count() > 1:
+        below = 2 ** int(math.log2(refine))
+        wrong = [Mistake("mesh.refine", f"is {refine}; give a power of 2: {below} or {2 * below}.")]
+    findings.extend(wrong)
+    return 1 if wrong else refine
+
+
+def size_mistakes(
+    domain: Rectangle | Triangulation, refine: int, members: int, transport: str, memory: float
+) -> list[Mistake]:
+    """`memory` is what all the ranks have together, in bytes."""
+    count = domain.triangle_count * refine**2
+    key = "mesh.cells" if isinstance(domain, Rectangle) else "mesh.file"
+    found = f"{list(domain.cells)} gives" if isinstance(domain, Rectangle) else "gives"
+    found += f" {count:,} triangles" + (f" with mesh.refine = {refine}" if refine > 1 else "")
+    if count > MOST_TRIANGLES:
+        return [Mistake(key, f"{found}, past the limit of {MOST_TRIANGLES:,}; use fewer cells.")]
+    need = count * members * bytes_per_triangle(transport)
+    if need <= memory:
+        return []
+    found += f" in each of {members} members" if members > 1 else ""
+    found += f", which need about {need / 1e9:.3g} GB with {transport}"
+    cure = "use fewer cells, or more machines under mpiexec"
+    return [Mistake(key, f"{found}, but there are {memory / 1e9:.3g} GB; {cure}.")]
+
+
+def is_pair(value: Any) -> bool:
+    return isinstance(value, list) and len(value) == 2 and all(map(is_number, value))
+
+
+def _read(name: Any, folders: Folders, warn: Warn) -> Triangulation:
+    if not isinstance(name, str):
+        raise InputError(Mistake("", f"is {name!r:.40}; give the path of one mesh."))
+    path = find_file(name, folders(name))
+    if path.suffix.lower() in (".xdmf", ".xmf"):
+        from fvedg.io.xdmf import read_xdmf
+
+        return read_xdmf(path, warn)
+    from fvedg.io.gmsh import read_gmsh
+
+    return read_gmsh(path, warn)

@@ -1,0 +1,218 @@
+"""A case as plain data, with its files read: all that is needed to build it on any ranks."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fvedg.errors import InputError, Mistake, is_number
+from fvedg.io.case_fields import CaseField, FileValues, Folders, read_case_field
+from fvedg.io.case_fluid import read_fluid
+from fvedg.io.case_mesh import read_domain, read_refine, size_mistakes
+from fvedg.io.case_wells import read_wells
+from fvedg.io.rectangle import Rectangle
+from fvedg.io.schema import Findings, Table, number
+from fvedg.io.text import folded
+from fvedg.io.triangulation import RegionValues, Triangulation
+from fvedg.model.ensemble import Ensemble
+from fvedg.model.fluid import Fluid
+from fvedg.model.objective import OBJECTIVES, Objective
+from fvedg.model.problem import Problem
+from fvedg.model.rock import Anisotropic, Rock
+from fvedg.model.schedule import Control, Time
+from fvedg.model.wells import Well
+from fvedg.parallel import Flags, Floats
+
+_TENSOR = ("xx", "yy", "xy")
+_PERMEABILITY = "rock.permeability"
+_STAND_IN = Rectangle((1.0, 1.0), (4, 4))
+
+
+@dataclass(frozen=True)
+class Plan:
+    domain: Rectangle | Triangulation
+    refine: int
+    fields: dict[str, CaseField]
+    """By their dotted keys."""
+    fluid: Fluid
+    wells: list[Well]
+    time: Time
+    control: Control
+    objective: Objective
+    thickness: float
+    units: str
+
+    @property
+    def member_count(self) -> int:
+        return max((len(f.paths) for f in self._files.values()), default=1)
+
+    @property
+    def member_names(self) -> list[str]:
+        varied = [f for f in self._files.values() if len(f.paths) > 1]
+        return [str(path) for path in varied[0].paths] if varied else []
+
+    @property
+    def _files(self) -> dict[str, FileValues]:
+        return {key: f for key, f in self.fields.items() if isinstance(f, FileValues)}
+
+    def build(self, comm: MPI.Intracomm) -> Problem | Ensemble:
+        if self.member_count == 1:
+            return self.member(0, comm)
+        return Ensemble(self.member, self.member_count, comm)
+
+    def member(self, index: int, comm: MPI.Comm) -> Problem:
+        given: dict[str, Any] = self.fields | {key: f.of(index) for key, f in self._files.items()}
+        if isinstance(self.domain, Rectangle):
+            mesh = self.domain.build(comm, self.refine, lambda x: _holds_rock(given, x))
+        else:
+            mesh = self.domain.build(comm, self.refine)
+            given |= {
+                k: f.on(mesh, self.refine) for k, f in given.items() if isinstance(f, RegionValues)
+            }
+        tensor = {
+            part: given[key] for part in _TENSOR if (key := f"{_PERMEABILITY}.{part}") in given
+        }
+        permeability = Anisotropic(**tensor) if tensor else given[_PERMEABILITY]
+        try:
+            return Problem(
+                mesh,
+                rock=Rock(given["rock.porosity"], permeability, given.get("mesh.active", 1.0)),
+                wells=self.wells,
+                time=self.time,
+                fluid=self.fluid,
+                objective=self.objective,
+                control=self.control,
+                initial_saturation=given.get("initial.oil_saturation"),
+                thickness=self.thickness,
+                units=self.units,
+            )
+        except InputError as error:
+            raise InputError(*(self._traced(m, index) for m in error.mistakes)) from None
+
+    def finer(self, factor: int) -> "Plan":
+        """With `factor` times as many parts to each edge and each time step."""
+        control = replace(self.control, intervals=self.control.intervals or self.time.steps)
+        time = replace(self.time, steps=self.time.steps * factor)
+        return replace(self, refine=self.refine * factor, time=time, control=control)
+
+    def without_geometry(self) -> "Plan":
+        """On a stand-in for the mesh, so that all the rest can still be checked."""
+        wells = [
+            well
+            if well.place_mistakes()
+            else replace(well, position=(0.5, 0.5), box=None, density=None)
+            for well in self.wells
+        ]
+        numbers = {key: f if is_number(f) else _harmless(key) for key, f in self.fields.items()}
+        return replace(self, domain=_STAND_IN, refine=1, fields=numbers, wells=wells)
+
+    def _traced(self, mistake: Mistake, index: int) -> Mistake:
+        """Name the data file that a wrong value came from."""
+        if mistake.key in self._files:
+            return replace(
+                mistake, message=f"{self._files[mistake.key].path(index)}: {mistake.message}"
+            )
+        if self.member_count > 1 and (
+            "outside the rock" in mistake.message or "connected" in mistake.message
+        ):
+            return replace(mistake, message=f"with {self.member_names[index]}: {mistake.message}")
+        return mistake
+
+
+def read_plan(
+    settings: Table, folders: Folders, transport: str, memory: float, findings: Findings
+) -> Plan:
+    """Whatever is wrong is put in `findings` and replaced by something harmless."""
+    mesh, units = settings.get("mesh", {}), settings.get("units", "none")
+    domain, refine = read_domain(mesh, folders, findings), read_refine(mesh, findings)
+    too_large = size_mistakes(domain, refine, 1, transport, memory) if domain else []
+    findings.extend(too_large)
+    wells = read_wells(settings.get("wells", {}), domain, findings)
+    plan = Plan(
+        domain or _STAND_IN,
+        refine,
+        _fields(settings, None if too_large else domain, folders, findings),
+        read_fluid(settings.get("fluid", {}), units, folders, findings),
+        wells,
+        _time(settings.get("time", {}), findings),
+        Control(**settings.get("control", {})),
+        _objective(settings.get("objective", {}), findings),
+        mesh.get("thickness", 1.0),
+        units,
+    )
+    if domain and not too_large:
+        too_large = size_mistakes(domain, refine, plan.member_count, transport, memory)
+        findings.extend(too_large)
+    return plan if domain and not too_large else plan.without_geometry()
+
+
+def _harmless(key: str) -> float:
+    return 0.0 if key.endswith(".xy") else 1.0
+
+
+def _holds_rock(given: dict[str, Any], x: Floats) -> Flags:
+    holds = np.ones(x.shape[1], bool)
+    for key in given.keys() & {
+        "mesh.active",
+        "rock.porosity",
+        _PERMEABILITY,
+        f"{_PERMEABILITY}.xx",
+    }:
+        holds &= (given[key](x) if callable(given[key]) else given[key]) != 0
+    return holds
+
+
+def _fields(
+    settings: Table, domain: Any, folders: Folders, findings: Findings
+) -> dict[str, CaseField]:
+    names = [("mesh", "active"), ("rock", "porosity"), ("rock", "permeability")]
+    given = {
+        f"{t}.{k}": settings.get(t, {}).get(k) for t, k in [*names, ("initial", "oil_saturation")]
+    }
+    required = ["rock.porosity", _PERMEABILITY]
+    tensor = given[_PERMEABILITY]
+    if isinstance(tensor, dict) and any(folded(key) in _TENSOR for key in tensor):
+        tensor = findings.table(
+            _PERMEABILITY, given.pop(_PERMEABILITY), dict.fromkeys(_TENSOR, number)
+        )
+        settings["rock"]["permeability"] = tensor
+        given |= {f"{_PERMEABILITY}.{part}": tensor.get(part) for part in _TENSOR}
+        required[1:] = [f"{_PERMEABILITY}.xx", f"{_PERMEABILITY}.yy"]
+    found: dict[str, CaseField] = {}
+    for key, value in given.items():
+        if value is None and key in required:
+            findings.add(key, "is missing; give a number, a formula, regions or a file.")
+        if value is not None or key in required:
+            read = None if value is None else read_case_field(key, value, domain, folders, findings)
+            found[key] = _harmless(key) if read is None else read
+            if read is None and key.startswith(f"{_PERMEABILITY}."):
+                found[f"{_PERMEABILITY}.xy"] = 0.0
+    counts = {
+        k: len(f.paths) for k, f in found.items() if isinstance(f, FileValues) and len(f.paths) > 1
+    }
+    if len(set(counts.values())) > 1:
+        listed = ", ".join(f"{key} has {count}" for key, count in counts.items())
+        findings.add(
+            "ensemble", f"the numbers of files differ ({listed}); give each as many, or one."
+        )
+        found |= {key: _harmless(key) for key in counts}
+    return found
+
+
+def _time(table: Table, findings: Findings) -> Time:
+    for key, cure in (("end", "when the flood ends"), ("steps", "the number of time steps")):
+        if key not in table:
+            findings.add(f"time.{key}", f"is missing; give {cure}.")
+    return Time(**{"end": None, "steps": None, **table})
+
+
+def _objective(table: Table, findings: Findings) -> Objective:
+    name = table.get("type", "remaining-oil")
+    known = [entry.name for entry in fields(OBJECTIVES[name])]  # type: ignore[arg-type]
+    if "objective.type" not in findings.blamed:
+        for key in (key for key in table if key not in ("type", *known)):
+            cure = f"remove it or change objective.type. '{name}' takes {', '.join(known)}"
+            findings.add(f"objective.{key}", f"is for another type of objective; {cure}.")
+    return OBJECTIVES[name](**{key: table[key] for key in known if key in table})

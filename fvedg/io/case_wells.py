@@ -1,0 +1,68 @@
+"""A case's wells."""
+
+import difflib
+from typing import Any
+
+from fvedg.errors import InputError, Mistake
+from fvedg.io.case_fields import number_or_formula
+from fvedg.io.case_mesh import is_pair
+from fvedg.io.rectangle import Rectangle
+from fvedg.io.schema import Findings, Table
+from fvedg.io.triangulation import Triangulation
+from fvedg.model.limits import MOST_WELLS
+from fvedg.model.wells import Injector, Producer, Well
+
+_PLACES = ("cell", "position", "box", "density")
+
+
+def read_wells(
+    wells: dict[str, Table], domain: Rectangle | Triangulation | None, findings: Findings
+) -> list[Well]:
+    if len(wells) > MOST_WELLS:
+        findings.add("wells", f"there are {len(wells):,}; the limit is {MOST_WELLS:,}.")
+        return []
+    found = []
+    for name, table in wells.items():
+        if not name.isprintable():
+            findings.add(f"wells.{name!r}", "the name has a tab or a line break; remove it.")
+        if "type" in table:
+            found.append(_well(name, dict(table), domain, findings))
+            continue
+        typed = [other for other in wells if "type" in wells[other]]
+        near = difflib.get_close_matches(name, typed[:200], 1) if len(table) < 2 else []
+        hint = f" Or did you mean the well '{near[0]}'?" if near else ""
+        findings.add(f"wells.{name}.type", f'is missing; give "injector" or "producer".{hint}')
+        findings.blamed.add("wells")  # the others cannot be judged as a set
+    return found
+
+
+def _well(name: str, table: Table, domain: Any, findings: Findings) -> Well:
+    """A place that is wrong is left out, so that the well's other keys are still checked."""
+    key, kind = f"wells.{name}", Injector if table.pop("type") == "injector" else Producer
+    if kind is Injector and table.pop("bhp", None) is not None:
+        findings.add(f"{key}.bhp", "is for producers; give an injector a rate or a max_rate.")
+        findings.blamed.add(f"{key}.rate")
+    if len(ways := [way for way in _PLACES if way in table]) > 1:
+        findings.add(key, f"has both {ways[0]} and {ways[1]}; keep one.")
+        table = {k: value for k, value in table.items() if k not in ways}
+    if "cell" in table:
+        table["box"] = findings.attempt(f"{key}.cell", _box, table.pop("cell"), domain)
+    if "density" in table:
+        formula = number_or_formula, table["density"], ("x", "y")
+        table["density"] = findings.attempt(f"{key}.density", *formula)
+    if ways and all(table.get(way) is None for way in _PLACES):
+        findings.blamed.add(key)
+    return kind(name, **table)
+
+
+def _box(cell: Any, domain: Rectangle | Triangulation | None) -> list[list[float]] | None:
+    if not (is_pair(cell) and all(isinstance(index, int) for index in cell)):
+        raise InputError(Mistake("", f"is {cell!r:.40}; give [i, j], whole numbers from 1."))
+    if isinstance(domain, Triangulation):
+        raise InputError(Mistake("", "counts a rectangle's cells; on mesh.file give a position."))
+    if domain is None:
+        return None
+    if not all(1 <= index <= count for index, count in zip(cell, domain.cells, strict=True)):
+        cure = f"give i from 1 to {domain.cells[0]} and j from 1 to {domain.cells[1]}"
+        raise InputError(Mistake("", f"is {cell}, outside the mesh; {cure}."))
+    return domain.box(*cell)
