@@ -89,7 +89,13 @@ def _add_options(name: str, command: argparse.ArgumentParser) -> None:
     if name == "compare":
         add("--optimize", action="store_true", help="also compare the optimal rates")
     if name == "convergence":
-        add("--levels", type=int, metavar="N", help="meshes to use (default: 4, or 3 with a case)")
+        add(
+            "--levels",
+            type=int,
+            metavar="N",
+            help="rows of the table (default: 4; with a case, 2 or 3)",
+        )
+        add("--optimize", action="store_true", help="with a case: optimise on each mesh")
         about = "without a case: move the vertices by this fraction of the spacing (default: 0)"
         add("--distort", type=float, nargs="?", const=0.2, metavar="FRACTION", help=about)
     add("--quiet", action="store_true", help="show no progress, only warnings and the outcome")

@@ -8,8 +8,7 @@ from fvedg.cli.failures import DONE, NOT_CONVERGED
 from fvedg.control.solver import Solver
 from fvedg.errors import SolverError
 from fvedg.io.results import wording
-from fvedg.io.results.summary import outline
-from fvedg.io.results.write import write_files, write_flood
+from fvedg.io.results.write import write_flood
 from fvedg.parallel import say
 
 if TYPE_CHECKING:
@@ -93,10 +92,7 @@ def _deliver(session: "Session", case: "Case", result: Any, taylor: Any = None) 
 
 def _give_up(session: "Session", case: "Case", error: SolverError, result: Any) -> int:
     """Write what there is."""
+    if result is None or not len(result.history["time"]):
+        return session.give_up(case.method, error)
     session.origin.failure = str(error)
-    if result is not None and len(result.history["time"]):
-        return _deliver(session, case, result)
-    summary = outline(session.origin, case.method, session.comm.size)
-    write_files(session.folder, summary, session.origin, {})
-    session.finish([])
-    return NOT_CONVERGED
+    return _deliver(session, case, result)

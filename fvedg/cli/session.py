@@ -14,14 +14,17 @@ from mpi4py import MPI
 
 from fvedg.cli import commands
 from fvedg.cli.console import Console
-from fvedg.cli.failures import BAD_INPUT, Ending, StoppedError, explain
-from fvedg.errors import InputError
+from fvedg.cli.failures import BAD_INPUT, NOT_CONVERGED, Ending, StoppedError, explain
+from fvedg.errors import InputError, SolverError
 from fvedg.io.case import Case, load_case
 from fvedg.io.results.folder import ResultsFolder
-from fvedg.io.results.summary import Origin
+from fvedg.io.results.summary import Origin, outline
 from fvedg.io.results.wording import counted
+from fvedg.io.results.write import write_files
 from fvedg.model.ensemble import Ensemble
+from fvedg.model.units import UNITS
 from fvedg.parallel import Floats, log, say
+from fvedg.simulation.method import Method
 
 _GRACE = 3.0
 
@@ -31,6 +34,7 @@ class Session:
         self.arguments, self.comm = arguments, MPI.COMM_WORLD
         self.group = self.comm
         """The ranks that take their time steps together."""
+        self.units = UNITS["none"]
         self.console = Console(self.comm.rank == 0, arguments.quiet)
         name = arguments.case.stem if arguments.case else "manufactured"
         command = shlex.join(["fvedg", *words])
@@ -56,7 +60,7 @@ class Session:
         if isinstance(problem, Ensemble):
             count = f"{counted(problem.size, 'member')} of "
             problem = next(iter(problem.members.values()))
-        self.group = problem.comm
+        self.group, self.units = problem.comm, problem.units
         self.origin.settings, self.origin.members = case.settings, list(map(str, case.members))
         if (control := self.arguments.control) is not None:
             from fvedg.io.control import read_control
@@ -93,6 +97,13 @@ class Session:
                 print(*lines, where, sep="\n", flush=True)
             if self.origin.failure:
                 self.console.line(f"fvedg: {self.origin.failure}{self._how_to_resume()}")
+
+    def give_up(self, method: Method, error: SolverError) -> int:
+        """Record a failure that left no result, so that no older run passes for this one."""
+        self.origin.failure = str(error)
+        write_files(self.folder, outline(self.origin, method, self.comm.size), self.origin, {})
+        self.finish([])
+        return NOT_CONVERGED
 
     def _command(self) -> Callable[["Session"], int]:
         if self.arguments.command in ("compare", "convergence"):

@@ -15,6 +15,19 @@ from fvedg.parallel import Floats
 Table = Mapping[str, Any]
 """Columns of equal length, by name."""
 
+ERRORS = {
+    "u": "Velocity u",
+    "p": "Pressure p",
+    "c": "Saturation c",
+    "u_star": "Costate u*",
+    "p_star": "Costate p*",
+    "c_star": "Costate c*",
+    "q": "Rate q",
+    "c_h1": "Saturation c in H¹",
+    "c_star_h1": "Costate c* in H¹",
+}
+"""The error columns of convergence.csv."""
+
 
 def csv_text(table: Table) -> str:
     text = io.StringIO()
@@ -33,6 +46,17 @@ def by_interval(schedule: Schedule, values: Floats) -> dict[str, Floats]:
 def shown_wells(schedule: Schedule) -> list[int]:
     """The columns of the controlled wells; of all rated wells if none is controlled."""
     return np.flatnonzero(schedule.controlled | ~schedule.controlled.any()).tolist()
+
+
+def measured(table: Table) -> list[str]:
+    """The errors of which a convergence table holds any."""
+    return [name for name in ERRORS if (np.array(table.get(name, []), dtype=float) > 0).any()]
+
+
+def overshoot(table: Table) -> Floats:
+    """How far each row's saturation leaves [0, 1]; NaN for a run that failed."""
+    low, high = (np.array(table[f"saturation_{end}"], dtype=float) for end in ("min", "max"))
+    return np.maximum(np.maximum(-low, high - 1), 0) + 0
 
 
 def _cells(column: Iterable[Any]) -> Iterable[str]:

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from fvedg.io.results.summary import Summary
-from fvedg.io.results.tables import Table
+from fvedg.io.results.summary import MEASURES, Summary
+from fvedg.io.results.tables import Table, measured, overshoot
 from fvedg.model.objective import NetPresentValue, Objective, RemainingOil
 
 
@@ -67,9 +67,51 @@ def of_flood(result: Any, summary: Summary) -> list[str]:
     return lines
 
 
-def cell(value: Any) -> str:
+def ranking(table: Table) -> str:
+    ran = [k for k, status in enumerate(table["status"]) if status == "ok"]
+    if not ran:
+        return "Every scheme failed"
+    fastest = table["transport"][min(ran, key=table["seconds"].__getitem__)]
+    if not (judged := [k for k in ran if table["error"][k] is not None]):
+        return f"{fastest} is the fastest"
+    closest = table["transport"][min(judged, key=table["error"].__getitem__)]
+    second = "" if closest == fastest else f"{fastest} is "
+    return f"{closest} has the least error, and {second}the {'fastest' if second else 'least time'}"
+
+
+def orders(found: dict[str, float | None]) -> str:
+    known = {name: order for name, order in found.items() if order is not None}
+    if not known:
+        return "No order could be measured"
+    slowest = min(known, key=known.__getitem__)
+    if known[slowest] <= 0:
+        return f"The error in {slowest} does not fall under refinement"
+    return f"Every error falls at order {math.floor(100 * known[slowest]) / 100:.2f} or faster"
+
+
+def comparison_tables(table: Table) -> list[Table]:
+    """The columns of compare.csv that are worth reading, in tables that fit a line."""
+    floods = {key: table[key] for key in ("transport", "flow", "objective", "error")}
+    floods |= {"mass balance": table["mass_balance_error"], "overshoot": overshoot(table)}
+    floods |= {key: table[key] for key in ("seconds", "status")}
+    if "optimal_objective" not in table:
+        return [floods]
+    keys = ("optimal_objective", "rate_difference", "evaluations", "optimize_seconds", "converged")
+    return [floods, {key.replace("_", " "): table[key] for key in ("transport", *keys)}]
+
+
+def convergence_tables(table: Table) -> list[Table]:
+    """The errors, and then the measures of the flood on each mesh."""
+    errors = {key: table[key] for key in ("h", "dt", *measured(table))}
+    floods = {key.replace("_", " "): table[key] for key in ("cells", *MEASURES) if key in table}
+    return [errors, floods] if floods else [errors]
+
+
+def cell(value: Any, digits: int = 4) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
-        return number(value, 4)
+        return number(value, digits)
     return "–" if value is None else str(value)
 
 

@@ -80,7 +80,11 @@ def write_files(
             for name, table in tables.items():
                 folder.write(f"{name}.csv", csv_text(table))
             if page is not None:
-                folder.write("report.html", page(summary))
+                import matplotlib.style
+
+                # The user's own style might ask for LaTeX, or for white ink.
+                with matplotlib.style.context("default"):
+                    folder.write("report.html", page(summary))
             folder.write("summary.json", json_text(summary))
     return summary
 

@@ -1,0 +1,126 @@
+"""compare and convergence."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from fvedg.cli.failures import DONE, NOT_CONVERGED
+from fvedg.errors import Mistake, SolverError, check_number, raise_any
+from fvedg.io.case import load_method
+from fvedg.io.overrides import apply_overrides
+from fvedg.io.results import wording
+from fvedg.io.results.summary import MEASURES, Summary, outline
+from fvedg.io.results.tables import ERRORS, Table, by_interval
+from fvedg.io.results.write import write_files
+from fvedg.parallel import together
+from fvedg.simulation.method import Method
+
+if TYPE_CHECKING:
+    from fvedg.cli.session import Session
+
+_MOST_LEVELS = 10
+
+
+def compare(session: "Session") -> int:
+    from fvedg.studies.comparison import compare
+
+    case, rates = session.load()
+    options = {"optimize": session.arguments.optimize, "rates": rates}
+    study = compare(case.refined, case.method, progress=session.progress, **options)
+    table, origin = study.table, session.origin
+    tables: dict[str, Table] = {"compare": table}
+    for scheme, best in study.optima.items():
+        tables[f"control-{scheme}"] = by_interval(best.problem.schedule, best.rates)
+    if "ok" not in table["status"]:
+        origin.failure = "every scheme failed; compare.csv says why."
+    summary = _summary(session, case.method, table, table["transport"].index(case.method.transport))
+    page: Callable[[Summary], str] | None = None
+    with together(session.comm):
+        if case.output.report and session.group.bcast(session.comm.rank) == 0:
+            from fvedg.io.report.studies import comparison_page
+
+            page = comparison_page(study, origin)
+    write_files(session.folder, summary | {"notes": study.notes}, origin, tables, page)
+    lines = [line for part in wording.comparison_tables(table) for line in wording.aligned(part)]
+    session.finish([*lines, *study.notes, f"{wording.ranking(table)}."])
+    return NOT_CONVERGED if origin.failure else DONE
+
+
+def convergence(session: "Session") -> int:
+    raise_any(_option_mistakes(session.arguments))
+    return _refine(session) if session.arguments.case else _manufactured(session)
+
+
+def _option_mistakes(given: Any) -> list[Mistake]:
+    found = []
+    if given.levels is not None:
+        found += check_number("--levels", given.levels, least=2, most=_MOST_LEVELS, whole=True)
+    if given.distort is not None and given.case:
+        found.append(Mistake("--distort", "applies only without a case; remove one of the two."))
+    if given.control and not given.case:
+        found.append(Mistake("--control", "needs a case; name one, or remove the option."))
+    return found
+
+
+def _refine(session: "Session") -> int:
+    from fvedg.studies.refinement import refine
+
+    case, rates = session.load()
+    given = session.arguments
+    options = {"optimize": given.optimize, "rates": rates}
+    try:
+        study = refine(case.refined, case.method, given.levels, session.progress, **options)
+    except SolverError as error:
+        if (study := error.result) is None:
+            return session.give_up(case.method, error)
+        session.origin.failure = str(error)
+    details = {"orders": study.orders, "notes": study.notes}
+    return _deliver(session, case.method, study.table, details, case.output.report)
+
+
+def _manufactured(session: "Session") -> int:
+    from fvedg.studies.convergence import convergence, orders
+
+    given = session.arguments
+    method, darcy_every = load_method(["method.transport=dfve", *given.set])
+    session.origin.settings = {"time": {"darcy_every": darcy_every}}
+    session.folder.open()
+    options = {"levels": given.levels or 4, "distortion": given.distort or 0.0}
+    try:
+        table = convergence(
+            method, darcy_every=darcy_every, progress=session.progress, comm=session.comm, **options
+        )
+    except SolverError as error:
+        if not isinstance(table := error.result, dict):
+            return session.give_up(method, error)
+        session.origin.failure = str(error)
+    note = "Errors are against a manufactured solution of the whole optimality system."
+    details = {"orders": orders(table) if len(table["h"]) > 1 else {}, "notes": [note]}
+    report = apply_overrides({}, given.set).get("output", {}).get("report", True)
+    return _deliver(session, method, table, details, report)
+
+
+def _deliver(
+    session: "Session", method: Method, table: Table, details: Summary, report: bool
+) -> int:
+    # The file has every error's column, whether or not this study measures it.
+    table = dict.fromkeys(["h", "dt", *ERRORS], [None] * len(table["h"])) | dict(table)
+    page = None
+    if report and session.comm.rank == 0:
+        from fvedg.io.report.studies import convergence_page
+
+        page = convergence_page(table, session.origin, session.units.length)
+    summary = _summary(session, method, table, -1) | details
+    write_files(session.folder, summary, session.origin, {"convergence": table}, page)
+    errors = wording.convergence_tables(table)[0]
+    found = {name: order for name, order in details["orders"].items() if order is not None}
+    last = {"h": "order"} | {name: f"{order:.2f}" for name, order in found.items()}
+    lines = wording.aligned(
+        {name: [*column, last.get(name, "")] for name, column in errors.items()}
+    )
+    session.finish([*lines, *details["notes"], f"{wording.orders(found)}."])
+    return NOT_CONVERGED if session.origin.failure else DONE
+
+
+def _summary(session: "Session", method: Method, table: Table, row: int) -> Summary:
+    summary = outline(session.origin, method, session.comm.size)
+    return summary | {key: table[key][row] for key in ("cells", *MEASURES) if key in table}

@@ -1,0 +1,135 @@
+"""The page of a simulation, a gradient or an optimisation."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from fvedg import plots
+from fvedg.io.report import page
+from fvedg.io.report.settings import settings_section
+from fvedg.io.report.slider import Slider
+from fvedg.io.results import wording
+from fvedg.io.results.summary import Origin, Summary
+from fvedg.io.results.tables import Table
+from fvedg.io.results.wording import number
+from fvedg.plots.maps import Map
+from fvedg.plots.style import labelled
+
+
+def flood_page(
+    result: Any,
+    times: list[float],
+    origin: Origin,
+    tables: dict[str, Table],
+    progress: Callable[..., None],
+) -> Callable[[Summary], str]:
+    """Sample the fields, collectively, and return what draws the page on one rank."""
+    view = Map(result.problem)
+    slider = Slider(view, result, times, progress)
+
+    def draw(summary: Summary) -> str:
+        sections = [*_rates(result, summary, tables), *_volumes(result, tables)]
+        sections += [*_maps(result, view, slider), *_search(result, tables)]
+        objects = "" if origin.command_line else _objects(result.problem)
+        answer = _headline(result, summary) + page.cards(list(_figures(result, summary)))
+        return page.document(
+            origin, summary, answer, [*sections, settings_section(summary, objects)]
+        )
+
+    return draw
+
+
+def _headline(result: Any, summary: Summary) -> str:
+    name, problem = wording.objective_name(result.problem.objective), result.problem
+    if hasattr(result, "log"):
+        change = f"from {number(result.initial_objective)} to {number(result.objective)}"
+        remark = f"After {wording.effort(result)}. {result.reason}"
+        badge = "Converged" if result.converged else "Not converged"
+        return page.headline(
+            f"{name} {wording.gain(result)}: {change}", badge, result.converged, remark
+        )
+    if summary["status"] != "ok":
+        done = f"{len(result.history['time']):,} of {wording.counted(problem.time.steps, 'step')}"
+        return page.headline(f"Results of {done}", "Solver failed", False, summary["status"])
+    text = (
+        f"{name} {number(result.objective)}, with {result.recovery_factor:.1%} of the oil recovered"
+    )
+    if "taylor_verdict" in summary:
+        badge = f"Taylor test {'passed' if summary['taylor_passed'] else 'failed'}"
+        return page.headline(text, badge, summary["taylor_passed"], summary["taylor_verdict"])
+    remark = f"{number(result.history['pore_volumes_injected'][-1], 3)} pore volumes of water in "
+    remark += f"{number(problem.time.end)} {problem.units.time or 'time unit'}"
+    return page.headline(text, remark=remark + ("." if problem.time.end == 1 else "s."))
+
+
+def _figures(result: Any, summary: Summary) -> Iterator[tuple[str, str, str]]:
+    volume, start = result.problem.units.volume, getattr(result, "initial", None)
+    shown: dict[str, tuple[str, Callable[[float], str]]] = {
+        "recovery_factor": ("Recovery factor", "{:.2%}".format),
+        "oil_produced": (labelled("Oil produced", volume), lambda v: number(v, 5)),
+        "water_injected": (labelled("Water injected", volume), lambda v: number(v, 5)),
+        "water_produced": (labelled("Water produced", volume), lambda v: number(v, 5)),
+    }
+    for key, (name, text) in shown.items():
+        before = "" if start is None else f"{text(start.history[key][-1])} before"
+        yield name, text(result.history[key][-1]), before
+    span = f"saturation {result.saturation_min + 0:.3f} to {result.saturation_max:.3f}"
+    yield "Mass balance error", number(summary["mass_balance_error"], 2), span
+
+
+def _rates(result: Any, summary: Summary, tables: dict[str, Table]) -> Iterator[str]:
+    if "gradient" in tables:
+        better = "above" if result.problem.objective.maximize else "below"
+        caption = (
+            "The change in the objective per volume added to a well's flow at each time. "
+            f"Where it is {better} zero, a higher rate is better."
+        )
+        picture = page.picture(plots.gradient(result), "The gradient over time")
+        numbers = page.folded("gradient.csv", page.table(tables["gradient"]))
+        yield page.section("gradient", "Gradient", caption, picture, numbers)
+    if "taylor" in tables:
+        picture = page.picture(plots.taylor(tables["taylor"]), "Taylor remainders")
+        numbers = page.folded("taylor.csv", page.table(tables["taylor"]))
+        yield page.section("taylor", "Taylor test", summary["taylor_verdict"], picture, numbers)
+    parts = [page.picture(plots.schedule(result), "The rates over time, with their bounds")]
+    if "control" in tables:
+        parts.append(page.folded("control.csv", page.table(tables["control"])))
+    yield page.section("schedule", "Rate schedule", "", *parts)
+
+
+def _volumes(result: Any, tables: dict[str, Table]) -> Iterator[str]:
+    caption = "Volumes are cumulative."
+    if result.members is not None:
+        caption += f" The curves are means over {wording.counted(len(result.members), 'member')}."
+    picture = page.picture(plots.production(result), "Oil and water over time")
+    yield page.section("production", "Oil and water", caption, picture)
+    if (~result.problem.sources.injects).sum() > 1 or any(
+        k.endswith("_bhp") for k in result.history
+    ):
+        caption = "At the optimised rates." if hasattr(result, "log") else ""
+        picture = page.picture(plots.wells(result), "Production and pressure by well")
+        yield page.section("wells", "Well by well", caption, picture)
+    if result.members is not None:
+        picture = page.picture(plots.members(result), "The objective of each member")
+        numbers = page.folded("members.csv", page.table(tables["members"]))
+        yield page.section("members", "Ensemble", f"{wording.spread(result)}.", picture, numbers)
+
+
+def _maps(result: Any, view: Map, slider: Slider) -> Iterator[str]:
+    caption = "" if result.members is None else "The ensemble's first member."
+    picture = page.picture(view.rock(), "Maps of the rock and the wells")
+    yield page.section("rock", "Rock and wells", caption, picture)
+    yield page.section("flood", "The flood over time", caption, slider.html())
+
+
+def _search(result: Any, tables: dict[str, Table]) -> Iterator[str]:
+    if "iterations" in tables:
+        picture = page.picture(plots.iterations(result), "The optimiser's history")
+        numbers = page.folded("iterations.csv", page.table(tables["iterations"]))
+        yield page.section("optimiser", "The optimiser", result.reason, picture, numbers)
+
+
+def _objects(problem: Any) -> str:
+    """A problem that was built in Python, as far as it can be put in words."""
+    parts = [problem.rock, problem.fluid, *problem.wells[:50], problem.time, problem.control]
+    lines = [" ".join(repr(part).split())[:400] for part in [*parts, problem.objective]]
+    return "\n".join([*lines, f"thickness={problem.thickness}, units={problem.units.name!r}"])

@@ -1,0 +1,59 @@
+"""The pages of `compare` and `convergence`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fvedg.io.report import page
+from fvedg.io.report.settings import settings_section
+from fvedg.io.results import wording
+from fvedg.io.results.summary import Origin, Summary
+from fvedg.io.results.tables import ERRORS, Table
+from fvedg.plots import maps, studies
+
+
+def comparison_page(study: Any, origin: Origin) -> Callable[[Summary], str]:
+    """Sample the floods, collectively, and return what draws the page on one rank."""
+    views = {scheme: maps.Map(result.problem) for scheme, result in study.results.items()}
+    images = {scheme: view.image(study.results[scheme], None) for scheme, view in views.items()}
+
+    def draw(summary: Summary) -> str:
+        table = study.table
+        failed = sum(status != "ok" for status in table["status"])
+        badge = f"{wording.counted(failed, 'scheme')} failed" if failed else "All schemes ran"
+        answer = page.headline(wording.ranking(table), badge, not failed, " ".join(study.notes))
+        picture = page.picture(studies.comparison(table), "The measures of each scheme")
+        parts = [page.table(columns) for columns in wording.comparison_tables(table)]
+        sections = [page.section("schemes", "The schemes", "Shorter is better.", picture, *parts)]
+        if images:
+            picture = page.picture(studies.floods(study.results), "Recovery and water cut")
+            sections.append(page.section("production", "Oil and water", "", picture))
+            figure = next(iter(views.values())).flood(images, maps.limits(list(images.values())))
+            picture = page.picture(figure, "Maps of the final oil saturation")
+            sections.append(page.section("flood", "The flood at the end", "", picture))
+        if study.optima:
+            picture = page.picture(studies.optima(study.optima), "Each scheme's optimal rates")
+            sections.append(page.section("schedule", "Optimal rates", "", picture))
+        return page.document(origin, summary, answer, [*sections, settings_section(summary)])
+
+    return draw
+
+
+def convergence_page(table: Table, origin: Origin, length: str) -> Callable[[Summary], str]:
+    def draw(summary: Summary) -> str:
+        orders, failed = summary["orders"], summary["status"] != "ok"
+        remark = " ".join([summary["status"]] * failed + summary["notes"])
+        answer = page.headline(wording.orders(orders), "Solver failed" * failed, False, remark)
+        answer += page.cards(
+            [
+                (ERRORS[name], f"Order {order:.2f}", f"error {table[name][-1]:.3g}")
+                for name, order in orders.items()
+                if order is not None
+            ]
+        )
+        caption = "The orders above come from the two finest levels."
+        picture = page.picture(studies.convergence(table, length), "Errors against the mesh size")
+        parts = [page.table(columns) for columns in wording.convergence_tables(table)]
+        errors = page.section("errors", "Errors under refinement", caption, picture, *parts)
+        return page.document(origin, summary, answer, [errors, settings_section(summary)])
+
+    return draw
