@@ -17,9 +17,7 @@ setup:
 	@sh scripts/setup.sh
 
 demo: setup
-	@mkdir -p results
-	@cd results && { test -f five_spot.toml || ../$(BIN)/fvedg example five_spot >/dev/null; }
-	$(BIN)/fvedg optimize results/five_spot.toml --out results/five_spot
+	@PATH="$$PWD/$(BIN):$$PATH" sh scripts/demo.sh
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=8 --dist=worksteal $(ARGS)
