@@ -29,11 +29,18 @@ _HOMES = {
     "Result": "simulation.result",
     "gradient": "control.solver",
     "simulate": "control.solver",
+    "optimize": "control.optimize",
+    "Optimum": "control.optimize",
+    "ReducedFunctional": "control.reduced",
+    "load_case": "io.case",
+    "write_results": "io.results.write",
 }
 __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("fvedg.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'fvedg' has no attribute '{name}'")
     return getattr(import_module(f"fvedg.{_HOMES[name]}"), name)

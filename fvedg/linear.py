@@ -5,8 +5,9 @@ import weakref
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 from petsc4py import PETSc
 
 from fvedg.errors import InputError, Mistake, NotConverged
@@ -88,6 +89,10 @@ class LinearSolver:
         self._chosen = chosen
         self._x, self._b = matrix.mat.createVecs()
         self._most = self._ksp.getTolerances()[3]
+
+    def forget(self) -> None:
+        """Make the next solve factorise afresh."""
+        self._stale = True
 
     def solve(self, right: Floats, *, transposed: bool = False, tolerance: float = 1e-12) -> Floats:
         """Raises `NotConverged` on every rank if the solver fails."""

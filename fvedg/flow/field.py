@@ -16,12 +16,3 @@ class Flow:
     """Of every well, positive. A cell's outflows add up to its share of them."""
     bore_pressures: Floats
     """Of every well, above the lowest `bhp`; zero where nobody asks for them."""
-
-    def __add__(self, other: "Flow") -> "Flow":
-        pressures = self.bore_pressures + other.bore_pressures
-        return Flow(self.outflow + other.outflow, self.rates + other.rates, pressures)
-
-    def __mul__(self, factor: float) -> "Flow":
-        if factor == 1:
-            return self
-        return Flow(self.outflow * factor, self.rates * factor, self.bore_pressures * factor)

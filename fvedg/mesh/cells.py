@@ -6,8 +6,9 @@ the ghosts follow.
 
 from functools import cached_property
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 # isort: split
 import dolfinx

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from fvedg.errors import Mistake, check_number, raise_any
 from fvedg.model.problem import Problem

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from fvedg.errors import Mistake, check_number
 from fvedg.parallel import Floats, total

@@ -1,7 +1,7 @@
 """A whole waterflood, checked and laid on its mesh."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -31,6 +31,9 @@ class Problem:
     Raises one `InputError` with every mistake that it finds. Afterwards `mesh` is the given
     mesh, less any cells without rock.
     """
+
+    forcing: Callable[[float], Floats] | None = None
+    """For manufactured solutions: what a source adds to c_t at a time, as a (cells, 3) array."""
 
     def __init__(
         self,

@@ -107,6 +107,14 @@ class Schedule:
         raise_any(self._balance_mistakes(full))
         return full
 
+    def in_balance(self, gradient: Floats) -> Floats:
+        """Less the component that would make the controlled rates upset the balance."""
+        if self.mode != "rate":
+            return gradient
+        sign = np.where(self.injects, 1.0, -1.0)
+        free = self.controlled if self.controlled.any() else np.ones_like(self.controlled)
+        return gradient - (gradient * sign)[:, free].mean(axis=1, keepdims=True) * sign
+
     def _balance_mistakes(self, rates: Floats) -> list[Mistake]:
         if self.mode != "rate":
             return []
@@ -132,7 +140,9 @@ class Schedule:
 
 def _size_mistakes(wells: Sequence[Well], time: Time, count: int) -> list[Mistake]:
     if count > time.steps:
-        message = f"is {count}, but there are only {time.steps} steps; lower it or raise time.steps."
+        message = (
+            f"is {count}, but there are only {time.steps} steps; lower it or raise time.steps."
+        )
         return [Mistake("control.intervals", message)]
     if time.steps * len(wells) > MOST_RATES:
         message = f"steps × wells is {time.steps * len(wells):,}; keep it below {MOST_RATES:,}."

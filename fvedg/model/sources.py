@@ -30,7 +30,9 @@ class Sources:
         self.sign: Floats = np.where(self.injects, 1.0, -1.0)
         well = np.repeat(np.arange(len(wells)), [len(where) for where, _ in weights])
         cell, weight = (np.concatenate(column) for column in zip(*weights, strict=True))
-        self.flowing: Flags = component == _shared_piece(wells, cells, well, component[cell], weight)
+        self.flowing: Flags = component == _shared_piece(
+            wells, cells, well, component[cell], weight
+        )
         kept = self.flowing[cell]
         self.well, self.cell, weight = well[kept], cell[kept], weight[kept]
         sums = total(cells.comm, np.bincount(self.well, weight, len(wells)))
@@ -69,7 +71,9 @@ def weigh(well: Well, cells: Cells) -> Floats:
 
 def outside_the_rock(well: Well) -> Mistake:
     if well.density is not None:
-        return Mistake(f"{well.key}.density", "is zero on all the rock; make it positive somewhere.")
+        return Mistake(
+            f"{well.key}.density", "is zero on all the rock; make it positive somewhere."
+        )
     place = np.asarray(well.position if well.box is None else well.box).tolist()
     cure = "move it onto active cells that have porosity and permeability"
     return Mistake(well.key, f"lies outside the rock, at {place}; {cure}.")

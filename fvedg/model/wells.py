@@ -130,7 +130,9 @@ class Producer(Well):
 
 def check_wells(wells: Sequence[Well]) -> list[Mistake]:
     """The faults of each well, and of the wells as a set."""
-    if not isinstance(wells, Sequence) or not all(isinstance(w, Injector | Producer) for w in wells):
+    if not isinstance(wells, Sequence) or not all(
+        isinstance(w, Injector | Producer) for w in wells
+    ):
         return [Mistake("wells", "give a list of Injector and Producer objects.")]
     if len(wells) > MOST_WELLS:
         return [Mistake("wells", f"there are {len(wells):,}; the limit is {MOST_WELLS:,}.")]

@@ -31,7 +31,7 @@ class Method:
     tolerance: float = 1e-4
     max_iterations: int = 200
     memory: float | None = None
-    """Megabytes for stored states, over all ranks; by default a quarter of what is free."""
+    """Megabytes for stored states, over all ranks; by default a quarter of the machine's."""
     petsc: Mapping[str, Any] = field(default_factory=dict)
     """Options for PETSc, without their leading dash."""
 

@@ -57,9 +57,13 @@ class Transport(ABC):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.cells, self.sources = problem, problem.cells, problem.sources
         self.laws = problem.fluid.laws
+        self.warnings: list[str] = []
 
     def initial(self) -> Floats:
         return self.problem.initial_nodes[:, :3].copy()
+
+    def restart(self) -> None:  # noqa: B027
+        """Forget what earlier runs left behind, so that equal rates give equal bits."""
 
     @abstractmethod
     def advance(self, last: Advance, flow: Flow, dt: float, guess: Floats | None) -> Advance:

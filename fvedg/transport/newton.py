@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 from fvedg.errors import NotConverged
 from fvedg.parallel import Floats, largest, total

@@ -1,0 +1,98 @@
+"""The cell terms of the saturation equation (3.11): time, convection and injection.
+
+    (φ (c − c^old)/Δt, η_h z) + (b(ĉ) u·∇c, η_h z) − (f(ĉ) r_0 q, η_h z)
+
+They need no geometry: with the outflows F, |K| u·∇ψ_l = F_l − λ_l ∇·u |K|.
+"""
+
+from fvedg.compiled import kernel
+from fvedg.dual.volumes import MASS, POINTS
+from fvedg.model.spline import law
+from fvedg.parallel import Floats
+
+
+def add_cell_terms(
+    table: Floats,
+    storage: Floats,
+    outflow: Floats,
+    injected: Floats,
+    old: Floats,
+    frozen: Floats,
+    c: Floats,
+    by: tuple[float, float],
+    residual: Floats,
+    jacobian: Floats,
+) -> None:
+    """As `Trilinear.add`. `table` holds λ_o, and `storage` is each cell's pore volume over Δt."""
+    arrays = storage, outflow, injected, old, frozen, c
+    _cell_terms(table, MASS, POINTS, *arrays, *by, residual, jacobian)
+
+
+@kernel
+def _cell_terms(
+    table: Floats,
+    mass: Floats,
+    points: Floats,
+    storage: Floats,
+    outflow: Floats,
+    injected: Floats,
+    old: Floats,
+    frozen: Floats,
+    c: Floats,
+    by_c: float,
+    by_frozen: float,
+    residual: Floats,
+    jacobian: Floats,
+) -> None:
+    for cell in range(len(storage)):
+        divergence = outflow[cell, 0] + outflow[cell, 1] + outflow[cell, 2]
+        for i in range(3):
+            for k in range(3):
+                residual[cell, i] += storage[cell] * mass[i, k] * (c[cell, k] - old[cell, k])
+                jacobian[cell, i, 0, k] += by_c * storage[cell] * mass[i, k]
+            for point in range(3):
+                at, value, carried = points[i, point], 0.0, 0.0
+                for k in range(3):
+                    value += (1 - 2 * at[k]) * frozen[cell, k]
+                    carried += (outflow[cell, k] - at[k] * divergence) * c[cell, k]
+                fraction, b, bend = law(table, value)
+                residual[cell, i] += (b * carried + fraction * injected[cell]) / 9
+                through = by_frozen * (bend * carried + b * injected[cell])
+                for k in range(3):
+                    direct = by_c * b * (outflow[cell, k] - at[k] * divergence)
+                    jacobian[cell, i, 0, k] += (direct + through * (1 - 2 * at[k])) / 9
+
+
+def flow_derivatives(
+    table: Floats,
+    frozen: Floats,
+    c: Floats,
+    multiplier: Floats,
+    by_outflow: Floats,
+    by_injected: Floats,
+) -> None:
+    """Subtract the multiplier times the terms' derivatives by the outflows and the injection."""
+    _flow_derivatives(table, POINTS, frozen, c, multiplier, by_outflow, by_injected)
+
+
+@kernel
+def _flow_derivatives(
+    table: Floats,
+    points: Floats,
+    frozen: Floats,
+    c: Floats,
+    multiplier: Floats,
+    by_outflow: Floats,
+    by_injected: Floats,
+) -> None:
+    for cell in range(len(c)):
+        for i in range(3):
+            for point in range(3):
+                at, value, blend = points[i, point], 0.0, 0.0
+                for k in range(3):
+                    value += (1 - 2 * at[k]) * frozen[cell, k]
+                    blend += at[k] * c[cell, k]
+                fraction, b, _ = law(table, value)
+                by_injected[cell] -= multiplier[cell, i] * fraction / 9
+                for k in range(3):
+                    by_outflow[cell, k] -= multiplier[cell, i] * b * (c[cell, k] - blend) / 9

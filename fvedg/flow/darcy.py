@@ -1,0 +1,187 @@
+"""The flow that given rates drive through a given saturation, and its adjoint."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fvedg.compiled import kernel
+from fvedg.dual import diamonds
+from fvedg.flow import valves
+from fvedg.flow.field import Flow
+from fvedg.flow.saddle import SaddlePoint
+from fvedg.flow.solver import FlowSolver
+from fvedg.flow.stream import StreamFunction
+from fvedg.flow.well_index import resistances
+from fvedg.model.problem import Problem
+from fvedg.model.spline import law
+from fvedg.parallel import Flags, Floats
+
+SOLVERS: dict[str, type[FlowSolver]] = {
+    "stream-function": StreamFunction,
+    "saddle-point": SaddlePoint,
+}
+
+
+@dataclass(eq=False)
+class Medium:
+    """The rock as the flow sees it at one saturation."""
+
+    resistivity: Floats
+    """Each cell's mean of 1/λ over its three control volumes."""
+    between_producers: Floats | None = field(default=None, repr=False)
+
+
+class Darcy:
+    """`given` rates have one entry per rated well, like a row of the schedule."""
+
+    def __init__(self, problem: Problem, flow: str, solver: str, options: Mapping[str, Any]):
+        self._sources, self._schedule = problem.sources, problem.schedule
+        self._table = problem.fluid.laws.resistivity
+        self._producers = ~self._sources.injects
+        mass_blocks = diamonds.mass_blocks
+        if flow == "fem":
+            from fvedg.flow import galerkin
+
+            mass_blocks = galerkin.mass_blocks
+
+        def solver_for(conductivity: Floats) -> FlowSolver:
+            blocks = mass_blocks(problem.cells, np.ascontiguousarray(conductivity))
+            return SOLVERS[solver](problem, blocks, options)
+
+        self._bore = resistances(problem, solver_for)
+        self.solver = solver_for(problem.conductivity)
+        self._held = self._schedule.mode == "bhp"
+        self._reports_pressures = self._held or any(w.diameter for w in problem.wells)
+        bhp = np.array([getattr(well, "bhp", None) or 0.0 for well in problem.wells], float)
+        self.lowest_bhp = float(bhp[self._producers].min())
+        self._bhp = bhp[self._producers] - self.lowest_bhp
+        self.scales = not self._bhp.any()
+        """Whether the flow grows in proportion to the rates."""
+
+    def medium(self, saturation: Floats) -> Medium:
+        resistivity = np.empty(len(saturation))
+        _mean_law(self._table, saturation, resistivity)
+        return Medium(resistivity)
+
+    def flow(self, medium: Medium, given: Floats, *, trickle: bool = False) -> Flow:
+        """With `trickle`: the limit of flow/ε for the rates ε × given."""
+        self.solver.use(medium.resistivity)
+        sources, out = self._sources, self._producers
+        rates = np.zeros(len(out))
+        rates[self._schedule.rated] = given
+        injected = rates[~out].sum()
+        if self._held:
+            drive = self._drive(rates, None) - (0 if trickle else self._bhp)
+            allowed = self._bhp == 0 if trickle else np.ones(len(drive), bool)
+            resistance = self._between_producers(medium)
+            is_open = valves.open_producers(resistance, drive, injected, allowed)
+            rates[out] = valves.divide(resistance, drive, injected, is_open)[0]
+        else:
+            shares = rates[out] if rates[out].any() else np.ones(out.sum())
+            rates[out] = shares * (injected / shares.sum())
+        outflow = self.solver.solve(sources.spread(sources.sign * rates))
+        pressures = np.zeros(len(out))
+        if self._reports_pressures:
+            pressures = self._at_bores(medium, self.solver.pressure(outflow), rates)
+            pressures += self._level(pressures, rates, 0 * self._bhp if trickle else self._bhp)
+        return Flow(outflow, rates, pressures)
+
+    def pressure(self, medium: Medium, flow: Flow) -> Floats:
+        """Per cell: with zero mean, unless producers are held at a pressure."""
+        self.solver.use(medium.resistivity)
+        pressure = self.solver.pressure(flow.outflow)
+        level = self._level(self._at_bores(medium, pressure, flow.rates), flow.rates, self._bhp)
+        return pressure + level + self.lowest_bhp
+
+    def pull_back(
+        self, medium: Medium, flow: Flow, by_outflow: Floats, by_rates: Floats
+    ) -> tuple[Floats, Floats]:
+        """Derivatives by the cells' resistivities and by the given rates.
+
+        The second holds for changes that keep the balance, where producers have rates.
+        """
+        self.solver.use(medium.resistivity)
+        sources, out = self._sources, self._producers
+        rates = np.zeros(len(out))
+        if self._held:
+            drive = self._drive(rates, by_outflow) + by_rates[out]
+            resistance = self._between_producers(medium)
+            rates[out] = valves.divide(resistance, drive, 0.0, flow.rates[out] > 0)[0]
+        outflow = self.solver.solve(sources.spread(sources.sign * rates), by_outflow)
+        pressures = self._at_bores(medium, self.solver.pressure(outflow, by_outflow), rates)
+        by_each = by_rates - sources.sign * pressures
+        if self._schedule.mode != "rate":  # what is injected also comes out
+            by_each += np.average(by_each[out], weights=flow.rates[out])
+        by_resistivity = -self.coupling(outflow, flow.outflow)
+        if self._held:
+            by_resistivity -= sources.spread(rates * self._bore * flow.rates)
+        return by_resistivity, by_each[self._schedule.rated]
+
+    def coupling(self, one: Floats, other: Floats) -> Floats:
+        """Per cell: (κ⁻¹ u, γ_h v) for two sets of outflows."""
+        products = np.empty(len(one))
+        _block_products(self.solver.blocks, one, other, products)
+        return products
+
+    def by_saturation(self, saturation: Floats, by_resistivity: Floats) -> Floats:
+        """The adjoint of `medium`."""
+        spread = np.empty_like(saturation)
+        _mean_law_adjoint(self._table, saturation, by_resistivity, spread)
+        return spread
+
+    def _at_bores(self, medium: Medium, pressure: Floats, rates: Floats) -> Floats:
+        sources = self._sources
+        loss = self._bore * sources.mean(medium.resistivity) * rates
+        return sources.mean(pressure) + sources.sign * loss
+
+    def _level(self, at_bores: Floats, rates: Floats, bhp: Floats) -> float:
+        """What to add to all pressures so that the open producers are at their own."""
+        if not self._held:
+            return 0.0
+        main = rates[self._producers].argmax()
+        return bhp[main] - at_bores[self._producers][main] if rates.any() else 0.0
+
+    def _drive(self, rates: Floats, load: Floats | None) -> Floats:
+        """The pressures in the producers' cells if the first one took all that `rates` leave."""
+        sources = self._sources
+        net = sources.sign * rates
+        net[self._producers.argmax()] -= net.sum()
+        outflow = self.solver.solve(sources.spread(net), load)
+        return sources.mean(self.solver.pressure(outflow, load))[self._producers]
+
+    def _between_producers(self, medium: Medium) -> Floats:
+        """How far a unit rate of each producer lowers the pressure in the bore of each."""
+        if medium.between_producers is None:
+            out: Flags = self._producers
+            own = (self._bore * self._sources.mean(medium.resistivity))[out]
+            resistance = np.diag(own)
+            for column, well in list(enumerate(np.flatnonzero(out)))[1:]:
+                resistance[:, column] -= self._drive(1.0 * (np.arange(len(out)) == well), None)
+            medium.between_producers = resistance
+        return medium.between_producers
+
+
+@kernel
+def _mean_law(table: Floats, c: Floats, mean: Floats) -> None:
+    for cell in range(len(c)):
+        a, b = law(table, c[cell, 0])[0], law(table, c[cell, 1])[0]
+        mean[cell] = (a + b + law(table, c[cell, 2])[0]) / 3
+
+
+@kernel
+def _mean_law_adjoint(table: Floats, c: Floats, by_mean: Floats, by_c: Floats) -> None:
+    for cell in range(len(c)):
+        for i in range(3):
+            by_c[cell, i] = by_mean[cell] / 3 * law(table, c[cell, i])[1]
+
+
+@kernel
+def _block_products(blocks: Floats, one: Floats, other: Floats, products: Floats) -> None:
+    for cell in range(len(one)):
+        product = 0.0
+        for i in range(3):
+            for j in range(3):
+                product += one[cell, i] * blocks[cell, i, j] * other[cell, j]
+        products[cell] = product
