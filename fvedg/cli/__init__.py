@@ -29,8 +29,10 @@ def run(words: Sequence[str]) -> int:
             print(environment.versions())
         return 0
 
-    from fvedg.cli.session import Session
-
+    try:
+        from fvedg.cli.session import Session
+    except ImportError as error:
+        return environment.refuse(f"the installation is broken ({error}); install fvedg again.")
     return Session(arguments, words, started).run()
 
 

@@ -55,7 +55,7 @@ class Map:
         self._porosity = self._raster.of_cells(problem.porosity)
 
     def image(self, result: Any, t: float | None) -> Floats:
-        values = result.arrays(t).saturation
+        values = result.saturation_values(t)
         # The linear function through dfve-upwind's values overshoots, and is not its solution.
         if result.method.transport == "dfve-upwind":
             return self._raster.of_control_volumes(values)

@@ -87,7 +87,8 @@ def write_fields(
     """fields.pvd, and the files under fields/ that it lists. Collective over the result's mesh."""
     comm = result.problem.comm
     piece = _Piece(result.problem, split=result.method.transport == "dfve-upwind")
-    costate = result.method.gradient == "costate" and result.gradient is not None
+    whole = len(result.history["time"]) == result.problem.time.steps
+    costate = result.method.gradient == "costate" and whole
     listed = ""
     for index, time in enumerate(times):
         progress("Writing fields", index, len(times))
