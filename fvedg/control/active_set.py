@@ -1,8 +1,5 @@
 """The paper's active-set method, with a quasi-Newton model and a safeguard on each step."""
 
-from collections import deque
-from dataclasses import replace
-
 import numpy as np
 
 from fvedg.control.feasible import FeasibleSet
@@ -14,22 +11,19 @@ from fvedg.parallel import Floats
 
 _SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
 _MOST_TRIALS = 20  # in one iteration
-_MOST_PAIRS, _FEWEST_PAIRS, _PAIR_ENTRIES = 100, 10, 1_000_000
 
 
 def run(search: Search) -> str:
     """Iterate until `search` is finished, or say why no step could be found."""
-    nearby: deque[Point] = deque(maxlen=_pairs_kept(search.feasible))
     while not search.finished:
-        if obstacle := _iterate(search, nearby):
+        if obstacle := _iterate(search):
             return obstacle
     return ""
 
 
-def _iterate(search: Search, nearby: deque[Point]) -> str:
+def _iterate(search: Search) -> str:
     state, feasible, yardstick = search.state, search.feasible, search.yardstick
     point, failure = state.point, None
-    nearby.append(point)
     span = max(feasible.norm(point.controls), yardstick.usual_size)
     reach = min(state.reach, span)
     step = _proposal(search, careful=False)
@@ -62,10 +56,7 @@ def _iterate(search: Search, nearby: deque[Point]) -> str:
         reach = length * float(np.clip(shortening, 0.1, 0.5))
         if trial is not None:
             # A second refusal suggests a kink, which the model knows only from its far side.
-            nearby.append(replace(trial, result=None))
-            residual = yardstick.residual_at_kink(point, nearby)
-            if residual <= search.method.tolerance and state.best.value == point.value:
-                search.accept(state.best, residual)
+            if search.settle():
                 return ""
             step = _proposal(search, careful=True)
     if failure is not None:
@@ -93,7 +84,7 @@ def _improves(search: Search, trial: Point, descends: bool) -> bool:
 def _proposal(search: Search, careful: bool) -> Floats:
     """The step to the minimum of the model."""
     feasible, point = search.feasible, search.state.point
-    model = Model(feasible, _alpha(search), search.state.pairs)
+    model = Model(feasible, _alpha(search) + 0 * point.controls, search.state.pairs)
     for within in (_around_kinks(feasible, point, model.alpha, careful), feasible):
         step = model.minimum(point.controls, point.gradient, within) - point.controls
         if feasible.inner(point.gradient, step) < 0:
@@ -101,7 +92,7 @@ def _proposal(search: Search, careful: bool) -> Floats:
     return step
 
 
-def _around_kinks(feasible: FeasibleSet, point: Point, alpha: float, careful: bool) -> FeasibleSet:
+def _around_kinks(feasible: FeasibleSet, point: Point, alpha: Floats, careful: bool) -> FeasibleSet:
     """Extend the prediction of the active sets to intervals where all wells shut.
 
     Near such a point the objective is a cone, and the gradient holds only along the ray to its
@@ -110,7 +101,7 @@ def _around_kinks(feasible: FeasibleSet, point: Point, alpha: float, careful: bo
     """
     controls, gradient = point.controls, point.gradient
     within = feasible.bounded(feasible.upper.copy())
-    passes = (gradient * controls).sum(axis=1) > alpha * (controls**2).sum(axis=1)
+    passes = (gradient * controls).sum(axis=1) > (alpha * controls**2).sum(axis=1)
     within.upper[feasible.can_shut & passes] = 0
     if careful:
         best = np.zeros(controls.shape, bool)
@@ -136,12 +127,8 @@ def _alpha(search: Search) -> float:
 
 
 def _learn(search: Search, point: Point, trial: Point) -> None:
-    feasible, pairs = search.feasible, search.state.pairs
+    pairs = search.state.pairs
     step, change = trial.controls - point.controls, trial.gradient - point.gradient
     if step.any():
         pairs.append(np.array([step, change]))
-        del pairs[: -_pairs_kept(feasible)]
-
-
-def _pairs_kept(feasible: FeasibleSet) -> int:
-    return int(np.clip(_PAIR_ENTRIES // feasible.lower.size, _FEWEST_PAIRS, _MOST_PAIRS))
+        del pairs[: -search.memory]

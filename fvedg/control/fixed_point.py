@@ -6,7 +6,7 @@ This stops on the residual instead.
 
 import numpy as np
 
-from fvedg.control.search import COLUMNS, Search
+from fvedg.control.search import Search
 
 _PATIENCE = 10  # iterations without a new least residual
 
@@ -14,7 +14,7 @@ _PATIENCE = 10  # iterations without a new least residual
 def run(search: Search) -> str:
     """Iterate until `search` is finished, or say why going on is of no use."""
     while not search.finished:
-        residuals = np.array(search.state.log)[:, COLUMNS.index("kkt_residual")]
+        residuals = search.column("kkt_residual")
         recent, earlier = residuals[-_PATIENCE:], residuals[:-_PATIENCE]
         if recent.min() > (1 - 1e-3) * earlier.min(initial=np.inf):
             return (

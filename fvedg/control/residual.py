@@ -68,32 +68,35 @@ class Yardstick:
         return self.defect(point.controls, point.gradient, self.alpha(point)) / self.size(point)
 
     def residual_at_kink(self, point: Point, others: Sequence[Point]) -> float:
-        """The residual for an objective that is only piecewise smooth.
+        """The residual for an objective that is only piecewise smooth, as in bundle methods.
 
-        On a kink no gradient vanishes, but a mean of those around it does. The result is r if a
-        convex combination of gradients, all taken within r‖q‖ of the point, has the residual r.
+        On a kink no gradient vanishes, but a mean of those around it does. Each counts with an
+        error: how far its tangent plane misses the point's value, or its squared distance if that
+        is more. The result is the larger of the mean's residual and the mean error, both relative.
+        Like the plain residual, it bounds the share of the gain that a step could still add.
         """
         from scipy.optimize import nnls
 
         feasible, alpha, size = self.feasible, self.alpha(point), self.size(point)
-        distances = [feasible.norm(other.controls - point.controls) / size for other in others]
-        best, mean, gradients = self.residual(point), point.gradient, [point.gradient]
-        for k in np.argsort(distances):
-            if distances[k] >= best:
+        points, errors = [point, *others], [0.0]
+        for other in others:
+            step = point.controls - other.controls
+            miss = point.value - other.value - feasible.inner(other.gradient, step)
+            errors.append(max(abs(miss) / alpha, feasible.inner(step, step)) / size**2)
+        gradients, scale = np.array([p.gradient for p in points]), np.sqrt(feasible.lengths) / size
+        best, mean = self.residual(point), point.gradient
+        for _ in range(4):  # the active sets depend on the mean, and the mean on them
+            if best == 0:
                 break
-            gradients.append(others[k].gradient)
-            stack = np.array(gradients)
-            for _ in range(3):  # the active sets depend on the mean, and the mean on them
-                active = feasible.active(feasible.project(point.controls - mean / alpha))
-                rows = (
-                    feasible.along(active, stack)
-                    * np.sqrt(feasible.lengths)
-                    / (alpha * size * best)
-                )
-                triangle = np.linalg.qr(rows.reshape(len(stack), -1).T, mode="r")
-                matrix = np.vstack([triangle, np.ones(len(stack))])
-                weights = nnls(matrix, np.eye(len(matrix))[-1], maxiter=100 * len(stack))[0]
-                mean = np.tensordot(weights / weights.sum(), stack, 1)
-                found = self.defect(point.controls, mean, alpha) / size
-                best = min(best, max(found, distances[k]))
+            target = feasible.project(point.controls - mean / alpha)
+            others_add = feasible.along(feasible.active(target), (gradients - mean) / alpha)
+            steps = point.controls - target + others_add
+            triangle = np.linalg.qr((steps * scale).reshape(len(points), -1).T, mode="r")
+            # The least-squares weights, rescaled to add up to one, minimise the first rows.
+            matrix = np.vstack([triangle / best, np.divide(errors, best), np.ones(len(points))])
+            weights = nnls(matrix, np.eye(len(matrix))[-1], maxiter=100 * len(points))[0]
+            weights /= weights.sum()
+            mean = np.tensordot(weights, gradients, 1)
+            found = self.defect(point.controls, mean, alpha) / size
+            best = min(best, max(found, float(weights @ errors)))
         return best

@@ -80,7 +80,7 @@ class StateFile:
         return InputError(Mistake("", message, str(self.path)))
 
     def _arrays(self, state: State) -> dict:
-        points = (state.point, state.best)
+        points = (state.point, state.best, *state.nearby)
         return {
             "format_version": FORMAT_VERSION,
             "digest": self.identity.digest,
@@ -114,8 +114,9 @@ def _state(saved: dict[str, np.ndarray], shape: tuple[int, ...]) -> State:
     def read(name: str, *layout: int) -> np.ndarray:
         return np.asarray_chkfinite(saved[name], float).reshape(layout)
 
-    columns = read("controls", 2, *shape), read("values", 2).tolist(), read("gradients", 2, *shape)
-    point, best = (Point(*row) for row in zip(*columns, strict=True))
+    values = read("values", -1).tolist()
+    columns = read("controls", -1, *shape), values, read("gradients", -1, *shape)
+    point, best, *nearby = (Point(*row) for row in zip(*columns, strict=True))
     log = read("log", -1, len(COLUMNS)).tolist()
     return State(
         read("start", *shape),
@@ -124,6 +125,7 @@ def _state(saved: dict[str, np.ndarray], shape: tuple[int, ...]) -> State:
         read("best_gradient", shape[0], -1),
         evaluations=int(log[-1][COLUMNS.index("evaluations")]),
         log=log,
+        nearby=nearby,
         pairs=list(read("pairs", -1, 2, *shape)),
         **{name: float(saved[name]) for name in _NUMBERS},
     )

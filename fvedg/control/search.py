@@ -27,6 +27,7 @@ COLUMNS = (
     "at_max_total_rate",
     "active_changes",
 )
+_MOST_KEPT, _FEWEST_KEPT, _KEPT_ENTRIES = 100, 10, 1_000_000
 
 
 @dataclass
@@ -44,6 +45,8 @@ class State:
     best_residual: float = np.inf
     evaluations: int = 0
     log: list[list[float]] = field(default_factory=list)
+    nearby: list[Point] = field(default_factory=list)
+    """The latest points whose gradients are known, accepted or not."""
     reach: float = np.inf
     """The longest step that the active-set method will try next."""
     pairs: list[Floats] = field(default_factory=list)
@@ -69,7 +72,12 @@ class Search:
         objective = solver.problem.objective
         self.sign = -1.0 if objective.maximize else 1.0
         self.alpha0 = objective.water_price if isinstance(objective, RemainingOil) else 0.0
+        self.memory = int(
+            np.clip(_KEPT_ENTRIES // self.feasible.lower.size, _FEWEST_KEPT, _MOST_KEPT)
+        )
+        """How many earlier gradients are kept."""
         self.evaluations = 0
+        self._nearby: list[Point] = []
         self.initial: Any = None
         self._usual_rate, self._save = usual_rate, save
         self._progress, self._snapshots = progress, snapshots
@@ -95,7 +103,7 @@ class Search:
             result = self._replay(state.best.controls, self._snapshots)
         result.gradient = state.best_gradient
         state.best = replace(state.best, result=result)
-        self.evaluations = state.evaluations
+        self.evaluations, self._nearby = state.evaluations, state.nearby
         self._adopt(state)
 
     def simulate(self, controls: Floats) -> Any:
@@ -119,30 +127,56 @@ class Search:
         gradient = self.solver.differentiate(result, progress=self._progress)[:, columns]
         if not np.isfinite(gradient).all():
             raise SolverError("The gradient is not finite; check the objective's derivatives.")
-        return Point(result.rates[:, columns], self.value(result), self.sign * gradient, result)
+        point = Point(result.rates[:, columns], self.value(result), self.sign * gradient)
+        self._nearby = [*self._nearby, point][-self.memory :]
+        return replace(point, result=result)
 
-    def accept(self, point: Point, residual: float | None = None) -> None:
+    def accept(self, point: Point) -> None:
         """End an iteration at `point`."""
         state, yardstick = self.state, self.yardstick
-        before = state.point
-        residual = yardstick.residual(point) if residual is None else residual
         predicted, earlier = (
-            yardstick.predicted(p, self.alpha0 or yardstick.alpha(p)) for p in (point, before)
+            yardstick.predicted(p, self.alpha0 or yardstick.alpha(p)) for p in (point, state.point)
         )
-        step = self.feasible.norm(point.controls - before.controls) / yardstick.size(point)
+        step = self.feasible.norm(point.controls - state.point.controls) / yardstick.size(point)
         sizes = [marks.sum() for marks in (predicted.lower, predicted.upper, predicted.total)]
-        objective, iteration = self.sign * point.value, len(state.log)
-        row = [iteration, self.evaluations, objective, residual, step, *sizes]
+        row = [len(state.log), self.evaluations, self.sign * point.value, np.inf, step, *sizes]
         state.log.append([*row, predicted.changes(earlier)])
-        state.point, state.residual = replace(point, result=None), residual
-        state.evaluations = self.evaluations
+        self._record(point, self._residual(point, refused=0))
+
+    def settle(self) -> bool:
+        """After refused steps: do their gradients show that the point is optimal after all?"""
+        best, refused = self.state.best, self.evaluations - self.state.evaluations
+        if np.array_equal(best.controls, self.state.point.controls):
+            residual = self._residual(best, refused)
+            if residual <= self.method.tolerance:
+                self._record(best, residual)
+        return self.converged
+
+    def column(self, name: str) -> Floats:
+        return np.array([row[COLUMNS.index(name)] for row in self.state.log], float)
+
+    def _residual(self, point: Point, refused: int) -> float:
+        """The plain residual, unless the fate of short steps has shown that there are kinks."""
+        residual, tolerance = self.yardstick.residual(point), self.method.tolerance
+        # A smooth objective accepts short steps at the first try.
+        retried = np.diff(self.column("evaluations")) > 1
+        evidence = (retried & (self.column("step")[1:] <= tolerance**0.5)).sum() + refused // 3
+        if residual <= tolerance or evidence < 2 or self.method.gradient == "costate":
+            return residual
+        return self.yardstick.residual_at_kink(point, self._nearby)
+
+    def _record(self, point: Point, residual: float) -> None:
+        state = self.state
+        state.point, state.residual, state.nearby = point, residual, self._nearby
+        state.log[-1][COLUMNS.index("kkt_residual")] = residual
+        state.log[-1][COLUMNS.index("evaluations")] = state.evaluations = self.evaluations
         if self.converged or point.value <= state.best.value + NOISE * abs(point.value):
             state.best, state.best_residual = point, residual
             state.best_gradient = point.result.gradient
         if self._save is not None:
             self._save(state)
-        line = f"Iteration {iteration}: objective {objective:.9g}, residual {residual:.2e}"
-        say(self.solver.comm, line)
+        found = f"objective {self.sign * point.value:.9g}, residual {residual:.2e}"
+        say(self.solver.comm, f"Iteration {self.iterations}: {found}")
 
     @property
     def iterations(self) -> int:

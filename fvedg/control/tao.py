@@ -26,7 +26,7 @@ def run(search: Search) -> str:
         before, attempt = search.state.point.value, _Attempt(search)
         reason = attempt.solve()
         # TAO ends at a failed line search; with a fresh model it often goes on.
-        if not search.finished and search.state.point.value >= before:
+        if not (search.finished or search.settle()) and search.state.point.value >= before:
             if attempt.failure is not None:
                 return f"the solver failed at the rates that TAO tried next. {attempt.failure}"
             cure = "raise method.tolerance, or use method.optimizer = 'active-set'"
