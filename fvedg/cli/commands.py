@@ -2,18 +2,21 @@
 
 import logging
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fvedg.cli.failures import DONE, NOT_CONVERGED
+from fvedg.control.optimize import optimize as find_optimum
 from fvedg.control.solver import Solver
 from fvedg.errors import SolverError
 from fvedg.io.results import wording
 from fvedg.io.results.write import write_flood
 from fvedg.parallel import say
+from fvedg.simulation.result import Result
 
 if TYPE_CHECKING:
     from fvedg.cli.session import Session
     from fvedg.io.case import Case
+    from fvedg.studies.taylor import TaylorTest
 
 STATE_FILE = "state.npz"
 _REPORT_SNAPSHOTS = 10
@@ -47,15 +50,13 @@ def gradient(session: "Session") -> int:
 
 
 def optimize(session: "Session") -> int:
-    from fvedg.control.optimize import optimize
-
     case, rates = session.load()
     folder, resume = session.folder, session.arguments.resume
     if not resume and folder.comm.rank == 0 and folder.holds_foreign(STATE_FILE):
         folder.set_aside(STATE_FILE, "holds an unfinished run, which --resume would have continued")
     folder.spared.add(STATE_FILE)
     try:
-        best = optimize(
+        best = find_optimum(
             case.problem,
             rates,
             progress=session.progress,
@@ -78,19 +79,28 @@ def _snapshots(case: "Case") -> int:
     return case.output.fields or (_REPORT_SNAPSHOTS if case.output.report else 0)
 
 
-def _deliver(session: "Session", case: "Case", result: Any, taylor: Any = None) -> int:
+def _deliver(
+    session: "Session", case: "Case", result: Result, taylor: "TaylorTest | None" = None
+) -> int:
     origin = session.origin
     for warning in result.warnings:
         say(session.comm, warning, logging.WARNING)
     has_fields = origin.command != "gradient" or case.method.gradient == "costate"
-    options = {"taylor": taylor, "progress": session.progress}
     fields, report = has_fields and case.output.fields > 0, case.output.report
-    summary = write_flood(session.folder, result, origin, fields=fields, report=report, **options)
+    summary = write_flood(
+        session.folder,
+        result,
+        origin,
+        fields=fields,
+        report=report,
+        taylor=taylor,
+        progress=session.progress,
+    )
     session.finish(wording.of_flood(result, summary))
     return NOT_CONVERGED if origin.failure else DONE
 
 
-def _give_up(session: "Session", case: "Case", error: SolverError, result: Any) -> int:
+def _give_up(session: "Session", case: "Case", error: SolverError, result: Result | None) -> int:
     """Write what there is."""
     if result is None or not len(result.history["time"]):
         return session.give_up(case.method, error)

@@ -1,7 +1,8 @@
 """compare and convergence."""
 
+from argparse import Namespace
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fvedg.cli.failures import DONE, NOT_CONVERGED
 from fvedg.errors import Mistake, SolverError, check_number, raise_any
@@ -24,8 +25,8 @@ def compare(session: "Session") -> int:
     from fvedg.studies.comparison import compare
 
     case, rates = session.load()
-    options = {"optimize": session.arguments.optimize, "rates": rates}
-    study = compare(case.refined, case.method, progress=session.progress, **options)
+    optimize, progress = session.arguments.optimize, session.progress
+    study = compare(case.refined, case.method, optimize=optimize, rates=rates, progress=progress)
     table, origin = study.table, session.origin
     tables: dict[str, Table] = {"compare": table}
     for scheme, best in study.optima.items():
@@ -50,10 +51,11 @@ def convergence(session: "Session") -> int:
     return _refine(session) if session.arguments.case else _manufactured(session)
 
 
-def _option_mistakes(given: Any) -> list[Mistake]:
+def _option_mistakes(given: Namespace) -> list[Mistake]:
     found = []
     if given.levels is not None:
-        found += check_number("--levels", given.levels, least=2, most=_MOST_LEVELS, whole=True)
+        least = 1 if given.case else 2
+        found += check_number("--levels", given.levels, least=least, most=_MOST_LEVELS, whole=True)
     if given.distort is not None and given.case:
         found.append(Mistake("--distort", "applies only without a case; remove one of the two."))
     if given.control and not given.case:

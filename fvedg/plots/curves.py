@@ -6,22 +6,35 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
+from fvedg.control.optimize import Optimum
+from fvedg.errors import InputError, Mistake
 from fvedg.io.results.tables import shown_wells
 from fvedg.io.results.wording import objective_name
 from fvedg.model.problem import Problem
 from fvedg.parallel import Floats
 from fvedg.plots import style
+from fvedg.simulation.result import Result
 
 MOST_PANELS, _MOST_LINES, _MOST_PIXELS = 16, 16, 600
-_BEFORE = {"color": style.MUTED, "linestyle": "--", "linewidth": 1.3, "label": "Starting rates"}
-_BOUND = {"color": style.LIMIT, "linestyle": ":", "linewidth": 1.3, "label": "Bounds"}
+_BEFORE: dict[str, Any] = {
+    "color": style.MUTED,
+    "linestyle": "--",
+    "linewidth": 1.3,
+    "label": "Starting rates",
+}
+_BOUND: dict[str, Any] = {
+    "color": style.LIMIT,
+    "linestyle": ":",
+    "linewidth": 1.3,
+    "label": "Bounds",
+}
 
 
-def schedule(result: Any) -> Figure:
+def schedule(result: Result) -> Figure:
     """Each well's rates with their bounds; for an optimum, the starting rates too."""
-    problem, start = result.problem, getattr(result, "initial", None)
+    problem, start = result.problem, starting(result)
     plan, label = problem.schedule, f"Rate ({style.rate_unit(problem.units)})"
     shown, capped = shown_wells(plan), plan.max_total_rate is not None
     if len(shown) > MOST_PANELS:
@@ -37,7 +50,7 @@ def schedule(result: Any) -> Figure:
         if start is not None:
             steps(ax, plan.edges, start.rates[:, columns].sum(axis=1), **_BEFORE)
         if columns is plan.injects:
-            ax.axhline(plan.max_total_rate, **_BOUND)
+            ax.axhline(plan.max_total_rate or 0, **_BOUND)
         elif plan.controlled[columns[0]]:
             for bound in (plan.lower, plan.upper):
                 steps(ax, plan.edges, bound[:, columns[0]], **_BOUND)
@@ -48,8 +61,10 @@ def schedule(result: Any) -> Figure:
     return figure
 
 
-def gradient(result: Any) -> Figure:
+def gradient(result: Result) -> Figure:
     """The objective's derivative by each well's rate, per unit of time."""
+    if result.gradient is None:
+        raise InputError(Mistake("result", "has no gradient; get one from fvedg.gradient."))
     problem = result.problem
     label = f"Objective per {problem.units.volume or 'volume'}"
     if len(shown := shown_wells(problem.schedule)) > MOST_PANELS:
@@ -62,9 +77,9 @@ def gradient(result: Any) -> Figure:
     return figure
 
 
-def production(result: Any) -> Figure:
+def production(result: Result) -> Figure:
     """Oil and water over time; for an optimum, against the starting rates."""
-    units, start = result.problem.units, getattr(result, "initial", None)
+    units, start = result.problem.units, starting(result)
     figure, axes = style.panels(4, 2, 2.6)
     titles = ("Oil produced", "Water injected", "Water cut", "Water produced")
     for ax, title in zip(axes, titles, strict=True):
@@ -81,12 +96,16 @@ def production(result: Any) -> Figure:
     return figure
 
 
-def wells(result: Any) -> Figure:
+def wells(result: Result) -> Figure:
     """Oil and water by producer, and the bottom-hole pressures where there are any."""
     problem, units = result.problem, result.problem.units
     volume = style.labelled("Volume", units.volume)
-    kinds = {"oil_produced": ("Oil produced", volume), "water_produced": ("Water produced", volume)}
-    if any(f"{well.name}_bhp" in result.history for well in problem.wells):
+    kinds, has_bhp = {}, any(f"{well.name}_bhp" in result.history for well in problem.wells)
+    if (~problem.sources.injects).sum() > 1 or not has_bhp:
+        kinds = {
+            f"{part}_produced": (f"{part.title()} produced", volume) for part in ("oil", "water")
+        }
+    if has_bhp:
         kinds["bhp"] = "Bottom-hole pressure", style.labelled("Pressure", units.pressure)
     figure, axes = style.panels(len(kinds), 3, 3.2)
     named, few = {}, len(problem.wells) <= _MOST_LINES
@@ -104,7 +123,7 @@ def wells(result: Any) -> Figure:
     return figure
 
 
-def iterations(optimum: Any) -> Figure:
+def iterations(optimum: Optimum) -> Figure:
     """The objective, the optimality residual and the active sets at each iteration."""
     log, count = optimum.log, optimum.log["iteration"]
     figure, (value, residual, active) = style.panels(3, 3, 2.9)
@@ -116,6 +135,8 @@ def iterations(optimum: Any) -> Figure:
     residual.axhline(tolerance, **{**_BOUND, "label": "Tolerance"})
     floor = 1e-6 * tolerance  # an exact zero has no place on this axis
     residual.semilogy(count, np.maximum(log["kkt_residual"], floor), color=style.INK, **look)
+    residual.yaxis.set_minor_formatter(NullFormatter())
+    residual.set_ylim(top=max(1.0, residual.get_ylim()[1]), bottom=min(0.1, residual.get_ylim()[0]))
     style.name(residual, "Optimality residual", "Iteration", "Relative residual")
     bounds = ["min_rate", "max_rate"]
     bounds += ["max_total_rate"] * (optimum.problem.schedule.max_total_rate is not None)
@@ -128,10 +149,12 @@ def iterations(optimum: Any) -> Figure:
     return figure
 
 
-def members(result: Any) -> Figure:
+def members(result: Result) -> Figure:
     """Each ensemble member's objective."""
+    if result.members is None:
+        raise InputError(Mistake("result", "has no members; run an Ensemble."))
     figure, (ax,) = style.panels(1, 1, 3.0)
-    numbers, start = np.arange(1, len(result.members) + 1), getattr(result, "initial", None)
+    numbers, start = np.arange(1, len(result.members) + 1), starting(result)
     if start is not None:
         ax.vlines(numbers, start.members, result.members, color=style.RULE, linewidth=3)
         ax.plot(numbers, start.members, "o", mfc="white", mec=style.MUTED, label="Starting rates")
@@ -145,11 +168,16 @@ def members(result: Any) -> Figure:
     return figure
 
 
+def starting(result: Result) -> Result | None:
+    """The flood at the starting rates, if `result` is an optimum."""
+    return result.initial if isinstance(result, Optimum) else None
+
+
 def time_label(problem: Problem) -> str:
     return style.labelled("Time", problem.units.time)
 
 
-def history(ax: Axes, result: Any, key: str, from_zero: bool, **look: Any) -> Any:
+def history(ax: Axes, result: Result, key: str, from_zero: bool, **look: Any) -> Any:
     times, values = (np.r_[[0.0] * from_zero, result.history[name]] for name in ("time", key))
     ax.set_xlim(0, result.problem.time.end)
     return ax.plot(times, values, **look)[0]

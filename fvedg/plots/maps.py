@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.patheffects import withStroke
 
+from fvedg.control.optimize import Optimum
 from fvedg.model.problem import Problem
 from fvedg.parallel import Floats
 from fvedg.plots import style
 from fvedg.plots.raster import Raster
+from fvedg.simulation.result import Result
 
 _MOST_LABELS = 30
 _MOST_HEIGHT = 5.2
@@ -23,15 +24,15 @@ def rock(problem: Problem) -> Figure:
     return Map(problem).rock()
 
 
-def saturation(result: Any, t: float | None = None) -> Figure:
+def saturation(result: Result, t: float | None = None) -> Figure:
     """The oil saturation at time `t` (the end by default); for an optimum, before and after."""
     view = Map(result.problem)
     images = {title: view.image(run, t) for title, run in runs(result).items()}
     return view.flood(images, limits(list(images.values())))
 
 
-def runs(result: Any) -> dict[str, Any]:
-    if getattr(result, "initial", None) is None:
+def runs(result: Result) -> dict[str, Result]:
+    if not isinstance(result, Optimum):
         return {"": result}
     return {"Starting rates": result.initial, "Optimised rates": result}
 
@@ -54,7 +55,7 @@ class Map:
         self._permeability = self._raster.of_cells(np.sqrt(xx * yy - xy**2))
         self._porosity = self._raster.of_cells(problem.porosity)
 
-    def image(self, result: Any, t: float | None) -> Floats:
+    def image(self, result: Result, t: float | None) -> Floats:
         values = result.saturation_values(t)
         # The linear function through dfve-upwind's values overshoots, and is not its solution.
         if result.method.transport == "dfve-upwind":
@@ -93,7 +94,7 @@ class Map:
         height = min(_MOST_HEIGHT, shape * (style.WIDTH / columns - 1.3))
         width = columns * (height / shape + 1.3)
         figure, axes = style.panels(count, columns, height + 0.7, max(width, 4.0))
-        figure.set_layout_engine("compressed")
+        figure.set_layout_engine("compressed", **style.PADDING)
         return figure, axes
 
     def _draw(self, ax: Axes, title: str, image: Floats, **colours: Any) -> AxesImage:
@@ -118,7 +119,11 @@ class Map:
 
     def _mark_wells(self, ax: Axes) -> None:
         wells, injects = self._problem.wells, self._problem.sources.injects
-        look = {"ms": 9 if len(wells) <= _MOST_LABELS else 5, "mew": 1.2, "clip_on": False}
+        look: dict[str, Any] = {
+            "ms": 9 if len(wells) <= _MOST_LABELS else 5,
+            "mew": 1.2,
+            "clip_on": False,
+        }
         for chosen, label, marker, face, edge in (
             (injects, "Injector", "v", "white", style.INK),
             (~injects, "Producer", "o", style.INK, "white"),
@@ -132,13 +137,13 @@ class Map:
             ax.annotate(
                 style.literal(well.name) + ("" if well.density is None else " (spread)"),
                 (x, y),
-                (6 if right else -6, 4 if up else -4),
+                (7 if right else -7, 5 if up else -5),
                 textcoords="offset points",
                 ha="left" if right else "right",
                 va="bottom" if up else "top",
-                fontsize=8.5,
+                fontsize=8,
                 color=style.INK,
-                path_effects=[withStroke(linewidth=2.2, foreground="white")],
+                bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
                 annotation_clip=False,
             ).set_in_layout(False)
 

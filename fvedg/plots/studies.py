@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from fvedg.control.optimize import Optimum
 from fvedg.io.results.tables import ERRORS, Table, measured, overshoot, shown_wells
 from fvedg.parallel import Floats
 from fvedg.plots import curves, style
+from fvedg.simulation.result import Result
 from fvedg.transport import SCHEMES
 
 _DASHES = ("-", "--", "-.", ":")
@@ -40,7 +42,7 @@ def comparison(table: Table) -> Figure:
     return figure
 
 
-def floods(results: dict[str, Any]) -> Figure:
+def floods(results: dict[str, Result]) -> Figure:
     """Each scheme's recovery and water cut."""
     figure, axes = style.panels(2, 2, 3.0)
     for ax, title in zip(axes, ("Recovery factor", "Water cut"), strict=True):
@@ -52,7 +54,7 @@ def floods(results: dict[str, Any]) -> Figure:
     return figure
 
 
-def optima(results: dict[str, Any]) -> Figure:
+def optima(results: dict[str, Optimum]) -> Figure:
     """Each scheme's optimal rates, for the first wells."""
     problem = next(iter(results.values())).problem
     shown = shown_wells(problem.schedule)[: curves.MOST_PANELS]
@@ -74,12 +76,10 @@ def convergence(table: Table, length: str = "") -> Figure:
         "Saturations in the broken H¹ norm": ("c_h1", "c_star_h1"),
     }
     present = measured(table)
-    groups = {
-        title: kept for title, g in groups.items() if (kept := [n for n in g if n in present])
-    }
-    figure, axes = style.panels(max(len(groups), 1), 3, 3.6)
+    drawn = {title: kept for title, g in groups.items() if (kept := [n for n in g if n in present])}
+    figure, axes = style.panels(max(len(drawn), 1), 3, 3.6)
     h = _floats(table["h"])
-    for ax, (title, names) in zip(axes, groups.items(), strict=False):
+    for ax, (title, names) in zip(axes, drawn.items(), strict=False):
         errors = np.array([_floats(table[name]) for name in names])
         errors[~(errors > 0)] = np.nan
         for name, error, colour, marker in zip(names, errors, style.SERIES, "os^D", strict=False):

@@ -17,6 +17,7 @@ FLOOD = LinearSegmentedColormap.from_list(
     "flood", ["#0a2f63", "#2473b8", "#8cc5e8", "#f4ecd8", "#e3a552", "#8c4512"]
 )
 WIDTH = 10.0
+PADDING = {"wspace": 0.05, "hspace": 0.07}
 _LONGEST_NAME = 32
 
 
@@ -24,7 +25,8 @@ def panels(count: int, columns: int, height: float, width: float = WIDTH) -> tup
     """A figure of `count` axes in rows of `columns`; `height` is a row's, in inches."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(width, 0.35 + height * rows), layout="constrained")
+    figure = Figure(figsize=(width, 0.35 + height * rows))
+    figure.set_layout_engine("constrained", **PADDING)
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)

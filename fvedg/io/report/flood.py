@@ -1,9 +1,10 @@
 """The page of a simulation, a gradient or an optimisation."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from fvedg import plots
+from fvedg.control.optimize import Optimum
+from fvedg.control.solver import Progress
 from fvedg.io.report import page
 from fvedg.io.report.settings import settings_section
 from fvedg.io.report.slider import Slider
@@ -11,16 +12,19 @@ from fvedg.io.results import wording
 from fvedg.io.results.summary import Origin, Summary
 from fvedg.io.results.tables import Table
 from fvedg.io.results.wording import number
+from fvedg.model.problem import Problem
+from fvedg.plots.curves import starting
 from fvedg.plots.maps import Map
 from fvedg.plots.style import labelled
+from fvedg.simulation.result import Result
 
 
 def flood_page(
-    result: Any,
+    result: Result,
     times: list[float],
     origin: Origin,
     tables: dict[str, Table],
-    progress: Callable[..., None],
+    progress: Progress,
 ) -> Callable[[Summary], str]:
     """Sample the fields, collectively, and return what draws the page on one rank."""
     view = Map(result.problem)
@@ -38,31 +42,32 @@ def flood_page(
     return draw
 
 
-def _headline(result: Any, summary: Summary) -> str:
+def _headline(result: Result, summary: Summary) -> str:
     name, problem = wording.objective_name(result.problem.objective), result.problem
-    if hasattr(result, "log"):
-        change = f"from {number(result.initial_objective)} to {number(result.objective)}"
-        remark = f"After {wording.effort(result)}. {result.reason}"
+    if isinstance(result, Optimum):
+        change = f"{number(result.initial_objective)} before, {number(result.objective)} after"
+        remark = f"{wording.effort(result)}. {result.reason}"
         badge = "Converged" if result.converged else "Not converged"
         return page.headline(
-            f"{name} {wording.gain(result)}: {change}", badge, result.converged, remark
+            f"{name} {wording.gain(result)}", badge, result.converged, remark, change
         )
+    times, unit = result.history["time"], problem.units.time or "time unit"
+    water = f"{number(result.history['pore_volumes_injected'][-1], 3)} pore volumes of water"
+    span = f"{number(times[-1])} {unit}{'' if times[-1] == 1 else 's'}"
+    text = f"{name} {number(result.objective)}"
+    figures = f"{result.recovery_factor:.1%} of the oil recovered by {water} in {span}"
     if summary["status"] != "ok":
-        done = f"{len(result.history['time']):,} of {wording.counted(problem.time.steps, 'step')}"
-        return page.headline(f"Results of {done}", "Solver failed", False, summary["status"])
-    text = (
-        f"{name} {number(result.objective)}, with {result.recovery_factor:.1%} of the oil recovered"
-    )
+        text = f"Results of {len(times):,} of {wording.counted(problem.time.steps, 'step')}"
+        return page.headline(text, "Solver failed", False, summary["status"], figures)
     if "taylor_verdict" in summary:
-        badge = f"Taylor test {'passed' if summary['taylor_passed'] else 'failed'}"
-        return page.headline(text, badge, summary["taylor_passed"], summary["taylor_verdict"])
-    remark = f"{number(result.history['pore_volumes_injected'][-1], 3)} pore volumes of water in "
-    remark += f"{number(problem.time.end)} {problem.units.time or 'time unit'}"
-    return page.headline(text, remark=remark + ("." if problem.time.end == 1 else "s."))
+        passed, remark = summary["taylor_passed"], summary["taylor_verdict"]
+        badge = f"Taylor test {'passed' if passed else 'failed'}"
+        return page.headline(text, badge, passed, remark, figures)
+    return page.headline(text, figures=figures)
 
 
-def _figures(result: Any, summary: Summary) -> Iterator[tuple[str, str, str]]:
-    volume, start = result.problem.units.volume, getattr(result, "initial", None)
+def _figures(result: Result, summary: Summary) -> Iterator[tuple[str, str, str]]:
+    volume, start = result.problem.units.volume, starting(result)
     shown: dict[str, tuple[str, Callable[[float], str]]] = {
         "recovery_factor": ("Recovery factor", "{:.2%}".format),
         "oil_produced": (labelled("Oil produced", volume), lambda v: number(v, 5)),
@@ -72,11 +77,11 @@ def _figures(result: Any, summary: Summary) -> Iterator[tuple[str, str, str]]:
     for key, (name, text) in shown.items():
         before = "" if start is None else f"{text(start.history[key][-1])} before"
         yield name, text(result.history[key][-1]), before
-    span = f"saturation {result.saturation_min + 0:.3f} to {result.saturation_max:.3f}"
+    span = f"saturation {result.saturation_min:z.2f} to {result.saturation_max:z.2f}"
     yield "Mass balance error", number(summary["mass_balance_error"], 2), span
 
 
-def _rates(result: Any, summary: Summary, tables: dict[str, Table]) -> Iterator[str]:
+def _rates(result: Result, summary: Summary, tables: dict[str, Table]) -> Iterator[str]:
     if "gradient" in tables:
         better = "above" if result.problem.objective.maximize else "below"
         caption = (
@@ -96,7 +101,7 @@ def _rates(result: Any, summary: Summary, tables: dict[str, Table]) -> Iterator[
     yield page.section("schedule", "Rate schedule", "", *parts)
 
 
-def _volumes(result: Any, tables: dict[str, Table]) -> Iterator[str]:
+def _volumes(result: Result, tables: dict[str, Table]) -> Iterator[str]:
     caption = "Volumes are cumulative."
     if result.members is not None:
         caption += f" The curves are means over {wording.counted(len(result.members), 'member')}."
@@ -105,30 +110,32 @@ def _volumes(result: Any, tables: dict[str, Table]) -> Iterator[str]:
     if (~result.problem.sources.injects).sum() > 1 or any(
         k.endswith("_bhp") for k in result.history
     ):
-        caption = "At the optimised rates." if hasattr(result, "log") else ""
+        caption = "At the optimised rates." if isinstance(result, Optimum) else ""
         picture = page.picture(plots.wells(result), "Production and pressure by well")
         yield page.section("wells", "Well by well", caption, picture)
     if result.members is not None:
         picture = page.picture(plots.members(result), "The objective of each member")
         numbers = page.folded("members.csv", page.table(tables["members"]))
-        yield page.section("members", "Ensemble", f"{wording.spread(result)}.", picture, numbers)
+        yield page.section(
+            "members", "Ensemble", f"{wording.spread(result.members)}.", picture, numbers
+        )
 
 
-def _maps(result: Any, view: Map, slider: Slider) -> Iterator[str]:
+def _maps(result: Result, view: Map, slider: Slider) -> Iterator[str]:
     caption = "" if result.members is None else "The ensemble's first member."
     picture = page.picture(view.rock(), "Maps of the rock and the wells")
     yield page.section("rock", "Rock and wells", caption, picture)
     yield page.section("flood", "The flood over time", caption, slider.html())
 
 
-def _search(result: Any, tables: dict[str, Table]) -> Iterator[str]:
-    if "iterations" in tables:
+def _search(result: Result, tables: dict[str, Table]) -> Iterator[str]:
+    if isinstance(result, Optimum):
         picture = page.picture(plots.iterations(result), "The optimiser's history")
         numbers = page.folded("iterations.csv", page.table(tables["iterations"]))
         yield page.section("optimiser", "The optimiser", result.reason, picture, numbers)
 
 
-def _objects(problem: Any) -> str:
+def _objects(problem: Problem) -> str:
     """A problem that was built in Python, as far as it can be put in words."""
     parts = [problem.rock, problem.fluid, *problem.wells[:50], problem.time, problem.control]
     lines = [" ".join(repr(part).split())[:400] for part in [*parts, problem.objective]]

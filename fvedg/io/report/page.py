@@ -48,11 +48,14 @@ def asset(name: str) -> str:
     return files("fvedg.io.report").joinpath(name).read_text(encoding="utf-8")
 
 
-def headline(text: str, badge: str = "", good: bool = True, remark: str = "") -> str:
+def headline(
+    text: str, badge: str = "", good: bool = True, remark: str = "", figures: str = ""
+) -> str:
+    second = f' <span class="figures">{escape(figures)}</span>' if figures else ""
     mark = (
         f'<span class="badge {"good" if good else "bad"}">{escape(badge)}</span>' if badge else ""
     )
-    return f'<h1>{escape(text)}</h1><p id="verdict">{mark}{escape(remark)}</p>'
+    return f'<h1>{escape(text)}{second}</h1><p id="verdict">{mark}{escape(remark)}</p>'
 
 
 def cards(entries: Sequence[tuple[str, str, str]]) -> str:

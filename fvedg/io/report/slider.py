@@ -3,16 +3,16 @@
 import base64
 import io
 import json
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from fvedg.control.solver import Progress
 from fvedg.io.report import page
 from fvedg.io.results.wording import number
 from fvedg.parallel import Floats
 from fvedg.plots import maps, style
+from fvedg.simulation.result import Result
 
 _MOST_FRAMES = 21
 _SHADES = 80
@@ -22,7 +22,7 @@ class Slider:
     """Making one is collective; `html` only draws."""
 
     def __init__(
-        self, view: maps.Map, result: Any, times: list[float], progress: Callable[..., None]
+        self, view: maps.Map, result: Result, times: list[float], progress: Progress
     ) -> None:
         chosen = np.linspace(0, len(times) - 1, min(len(times), _MOST_FRAMES)).round().astype(int)
         self._view, self._unit = view, result.problem.units.time

@@ -1,7 +1,6 @@
 """The pages of `compare` and `convergence`."""
 
 from collections.abc import Callable
-from typing import Any
 
 from fvedg.io.report import page
 from fvedg.io.report.settings import settings_section
@@ -9,9 +8,10 @@ from fvedg.io.results import wording
 from fvedg.io.results.summary import Origin, Summary
 from fvedg.io.results.tables import ERRORS, Table
 from fvedg.plots import maps, studies
+from fvedg.studies.comparison import Comparison
 
 
-def comparison_page(study: Any, origin: Origin) -> Callable[[Summary], str]:
+def comparison_page(study: Comparison, origin: Origin) -> Callable[[Summary], str]:
     """Sample the floods, collectively, and return what draws the page on one rank."""
     views = {scheme: maps.Map(result.problem) for scheme, result in study.results.items()}
     images = {scheme: view.image(study.results[scheme], None) for scheme, view in views.items()}

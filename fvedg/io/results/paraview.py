@@ -4,14 +4,17 @@ The control volumes are no DOLFINx mesh, and its VTK writer holds only text, so 
 """
 
 import zlib
-from collections.abc import Callable
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
+from fvedg.control.solver import Progress
 from fvedg.io.results.folder import ResultsFolder
 from fvedg.mesh.cells import NEXT, PREVIOUS
+from fvedg.model.problem import Problem
 from fvedg.parallel import Floats, together
+from fvedg.simulation.fields import Fields
+from fvedg.simulation.result import Result
 
 _TRIANGLE = 5
 _BLOCK = 1 << 20
@@ -38,7 +41,7 @@ class _Array:
 class _Piece:
     """This rank's triangles, split into control volumes or else each with its own corners."""
 
-    def __init__(self, problem: Any, split: bool) -> None:
+    def __init__(self, problem: Problem, split: bool) -> None:
         cells, self._split = problem.cells, split
         corners = cells.corners[: cells.count]
         if split:
@@ -58,7 +61,7 @@ class _Piece:
         ]
         self._rock = [self._per_cell(name, values) for name, values in _rock(problem).items()]
 
-    def sections(self, states: dict[str, Any]) -> dict[str, list[_Array]]:
+    def sections(self, states: dict[str, Fields[Floats]]) -> dict[str, list[_Array]]:
         """The arrays of one snapshot; `states` holds fields by the prefix of their names."""
         at_points: list[_Array] = []
         on_cells: list[_Array] = []
@@ -82,7 +85,7 @@ class _Piece:
 
 
 def write_fields(
-    folder: ResultsFolder, result: Any, times: list[float], progress: Callable[..., None]
+    folder: ResultsFolder, result: Result, times: list[float], progress: Progress
 ) -> None:
     """fields.pvd, and the files under fields/ that it lists. Collective over the result's mesh."""
     comm = result.problem.comm
@@ -108,7 +111,7 @@ def write_fields(
             folder.write("fields.pvd", _HEAD.format("Collection") + body)
 
 
-def _rock(problem: Any) -> dict[str, Floats]:
+def _rock(problem: Problem) -> dict[str, Floats]:
     xx, xy, _, yy = problem.permeability.reshape(-1, 4).T
     if problem.comm.allreduce(int(np.any((xx != yy) | (xy != 0)))):
         tensor = {"permeability_xx": xx, "permeability_yy": yy, "permeability_xy": xy}

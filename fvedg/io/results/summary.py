@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from fvedg import __version__
+from fvedg.control.optimize import Optimum
 from fvedg.simulation.method import Method
+from fvedg.simulation.result import Result
 
 FORMAT_VERSION = 1
 MEASURES = (
@@ -59,11 +61,12 @@ def outline(origin: Origin, method: Method, ranks: int) -> Summary:
     }
 
 
-def of_result(origin: Origin, result: Any, ranks: int) -> Summary:
+def of_result(origin: Origin, result: Result, ranks: int) -> Summary:
     summary = outline(origin, result.method, ranks)
     summary["cells"] = result.problem.cells.global_count
     summary |= {key: getattr(result, key) for key in MEASURES}
-    summary |= {key: getattr(result, key) for key in _OF_AN_OPTIMUM if hasattr(result, key)}
+    if isinstance(result, Optimum):
+        summary |= {key: getattr(result, key) for key in _OF_AN_OPTIMUM}
     summary["units"] = result.problem.units.name
     if result.members is not None:
         values = np.asarray(result.members)

@@ -3,12 +3,15 @@
 import math
 from typing import Any
 
+from fvedg.control.optimize import Optimum
 from fvedg.io.results.summary import MEASURES, Summary
 from fvedg.io.results.tables import Table, measured, overshoot
 from fvedg.model.objective import NetPresentValue, Objective, RemainingOil
+from fvedg.parallel import Floats
+from fvedg.simulation.result import Result
 
 
-def number(value: Any, digits: int = 6) -> str:
+def number(value: float | None, digits: int = 6) -> str:
     """For reading, not for reading back: 1,067,300 rather than 1.0673e+06."""
     if value is None or not math.isfinite(value):
         return "–"
@@ -25,7 +28,7 @@ def objective_name(objective: Objective) -> str:
     return names.get(type(objective), "Objective")
 
 
-def gain(result: Any) -> str:
+def gain(result: Optimum) -> str:
     """How far an optimum lies from its start, as in "3.2% lower"."""
     before, after = result.initial_objective, result.objective
     if after == before:
@@ -35,23 +38,22 @@ def gain(result: Any) -> str:
     return f"{size} {'higher' if after > before else 'lower'}"
 
 
-def effort(optimum: Any) -> str:
+def effort(optimum: Optimum) -> str:
     iterations = counted(optimum.iterations, "iteration")
     return f"{iterations} and {counted(optimum.evaluations, 'evaluation')}"
 
 
-def spread(result: Any) -> str:
-    values = result.members
+def spread(values: Floats) -> str:
     span = f"from {number(values.min(), 5)} to {number(values.max(), 5)}"
     deviation = f"standard deviation {number(values.std(), 3)}"
     return f"Over {counted(len(values), 'member')} the objective runs {span}, {deviation}"
 
 
-def of_flood(result: Any, summary: Summary) -> list[str]:
+def of_flood(result: Result, summary: Summary) -> list[str]:
     name = objective_name(result.problem.objective)
     objective, recovery = number(result.objective), f"{result.recovery_factor:.2%}"
     lines = []
-    if hasattr(result, "log"):
+    if isinstance(result, Optimum):
         verdict = "Converged" if result.converged else "Not converged"
         lines.append(f"{verdict} after {effort(result)} (residual {result.kkt_residual:.2g}).")
         objective = f"{number(result.initial_objective)} -> {objective} ({gain(result)})"
@@ -61,7 +63,7 @@ def of_flood(result: Any, summary: Summary) -> list[str]:
         lines.append(f"After {done:,} of {counted(steps, 'step')}:")
     lines += [f"{name}: {objective}", f"Recovery factor: {recovery}"]
     if result.members is not None:
-        lines.append(spread(result))
+        lines.append(spread(result.members))
     if "taylor_verdict" in summary:
         lines.append(summary["taylor_verdict"])
     return lines

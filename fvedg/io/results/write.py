@@ -2,18 +2,24 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
+from fvedg.control.optimize import Optimum
+from fvedg.control.solver import Progress
 from fvedg.io.results.folder import ResultsFolder
 from fvedg.io.results.summary import Origin, Summary, completed, json_text, of_result
 from fvedg.io.results.tables import Table, by_interval, csv_text
 from fvedg.parallel import together
+from fvedg.simulation.result import Result
+
+if TYPE_CHECKING:
+    from fvedg.studies.taylor import TaylorTest
 
 
 def write_results(
-    result: Any,
+    result: Result,
     folder: str | os.PathLike[str],
     *,
     fields: bool = True,
@@ -28,7 +34,7 @@ def write_results(
     if comm is None:
         comm = result.problem.comm if result.members is None else MPI.COMM_WORLD
     command = "simulate" if result.gradient is None else "gradient"
-    origin = Origin("Waterflood", "optimize" if hasattr(result, "log") else command)
+    origin = Origin("Waterflood", "optimize" if isinstance(result, Optimum) else command)
     with ResultsFolder(folder, comm) as target:
         target.open()
         write_flood(target, result, origin, fields=fields, report=report)
@@ -37,13 +43,13 @@ def write_results(
 
 def write_flood(
     folder: ResultsFolder,
-    result: Any,
+    result: Result,
     origin: Origin,
     *,
     fields: bool,
     report: bool,
-    taylor: Any = None,
-    progress: Callable[[str, int, int], None] = lambda *step: None,
+    taylor: "TaylorTest | None" = None,
+    progress: Progress = lambda *step: None,
 ) -> Summary:
     """Draft the files of one simulation, gradient or optimisation, and return its summary."""
     summary, tables = of_result(origin, result, folder.comm.size), _tables(result, origin)
@@ -85,24 +91,24 @@ def write_files(
                 # The user's own style might ask for LaTeX, or for white ink.
                 with matplotlib.style.context("default"):
                     folder.write("report.html", page(summary))
-            folder.write("summary.json", json_text(summary))
+            folder.write("summary.json", json_text(completed(summary, origin)))
     return summary
 
 
-def shown_times(result: Any) -> list[float]:
+def shown_times(result: Result) -> list[float]:
     if len(result.snapshot_times) > 1:
         return list(result.snapshot_times)
     return [0.0, *map(float, result.history["time"][-1:])]
 
 
-def _tables(result: Any, origin: Origin) -> dict[str, Table]:
+def _tables(result: Result, origin: Origin) -> dict[str, Table]:
     schedule = result.problem.schedule
     tables: dict[str, Table] = {}
     if origin.command == "gradient" and result.gradient is not None:
         tables["gradient"] = by_interval(schedule, result.gradient)
     else:
         tables["history"] = result.history
-    if hasattr(result, "log"):
+    if isinstance(result, Optimum):
         tables |= {"control": by_interval(schedule, result.rates), "iterations": result.log}
     if result.members is not None:
         files = {"file": origin.members} if origin.members else {}
