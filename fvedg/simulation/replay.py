@@ -56,7 +56,7 @@ class Replay:
     def _at_step(self, step: int) -> Floats:
         if step in self._stored:
             return self._stored[step]
-        state = self._state if self._state.step <= step else self._flood.start
-        for self._state, _ in self._flood.march(state, self._rates, step):
-            pass
+        start = self._state if self._state.step <= step else self._flood.start
+        for state, _ in self._flood.march(start, self._rates, step):
+            self._state = state
         return self._state.saturation

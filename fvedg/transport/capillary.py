@@ -20,10 +20,9 @@ from fvedg.errors import NotConverged
 from fvedg.linear import LinearSolver, Matrix
 from fvedg.model import spline
 from fvedg.model.problem import Problem
-from fvedg.model.spline import law
 from fvedg.parallel import Floats, largest, total
 from fvedg.transport import scalar
-from fvedg.transport.scalar import BATCH, MASS, RIGHT, ROOT, WEIGHT, solve_batch
+from fvedg.transport.scalar import BATCH, GUESS, MASS, RIGHT, ROOT, SLOPE, WEIGHT, solve_batch
 
 # A control volume's centroid lies a ninth of the cell's height from its edge.
 _TIE = 4.5
@@ -54,7 +53,7 @@ class Capillarity:
         self.solver = LinearSolver(self._jacobian, "transport", options, definite=True, patience=6)
         self._edge_storage = self._halves.transposed_times(self._storage)
         self._edge_tie = self._halves.transposed_times(self._tie)
-        self._work = scalar.workspace()
+        self._batch = scalar.new_batch()
 
     def advance(self, old: Floats, dt: float, guess: Floats | None) -> tuple[Floats, Floats]:
         """The new saturation, and the edge potentials as a guess for the next step."""
@@ -69,7 +68,7 @@ class Capillarity:
 
         def defect_at(x: Floats) -> tuple[Floats, float]:
             halves = self._storage, 1 / dt, self._tie, old, self._halves.times(x)
-            failures = _solve_halves(self._table, *halves, c, gain, slope, *self._work)
+            failures = _solve_halves(self._table, *halves, c, gain, slope, self._batch)
             defect = self._stiffness.times(x) + self._halves.transposed_times(gain)
             return defect, largest(self._comm, np.inf if failures else abs(defect) / allowed)
 
@@ -114,7 +113,6 @@ def _solve_halves(
     gain: Floats,
     slope: Floats,
     batch: Floats,
-    active: np.ndarray,
 ) -> int:
     """Each half's saturation at the given edge potential, its gain m (c − c^old), and its slope."""
     failures = 0
@@ -123,12 +121,12 @@ def _solve_halves(
         for k in range(count):
             i = np.uint32(start + k)
             mass = storage[i] * per_time
-            batch[k, MASS], batch[k, WEIGHT], batch[k, ROOT] = mass, tie[i], c[i]
-            batch[k, RIGHT] = mass * old[i] + tie[i] * potential[i]
-        failures += solve_batch(table, batch, active, count)
+            batch[MASS + k], batch[WEIGHT + k], batch[GUESS + k] = mass, tie[i], c[i]
+            batch[RIGHT + k] = mass * old[i] + tie[i] * potential[i]
+        failures += solve_batch(table, batch, count)
         for k in range(count):
             i = np.uint32(start + k)
-            mass, c[i] = batch[k, MASS], batch[k, ROOT]
+            mass, c[i] = batch[MASS + k], batch[ROOT + k]
             gain[i] = mass * (c[i] - old[i])
-            slope[i] = mass * tie[i] / (mass + tie[i] * max(law(table, c[i])[1], 0.0))
+            slope[i] = mass * tie[i] / (mass + tie[i] * batch[SLOPE + k])
     return failures

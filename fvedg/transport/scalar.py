@@ -1,61 +1,76 @@
 """Many independent equations m c + a g(c) = b, with g a rising law, solved side by side.
 
 One equation alone would keep the processor waiting for each result in turn. A batch without
-branches lets it overlap them.
+branches, in one flat array, compiles to vector instructions.
 """
 
 import numpy as np
 
 from fvedg.compiled import inline
-from fvedg.model.spline import law
 from fvedg.parallel import Floats
 
 BATCH = 128
-# Columns of a batch: m, a, b, then c, g(c), and a bracket around c.
-MASS, WEIGHT, RIGHT, ROOT, VALUE, _LOW, _HIGH = range(7)
+# Where each quantity starts in a batch. The caller fills in m, a, b and a guess.
+MASS, WEIGHT, RIGHT, GUESS, ROOT, VALUE, SLOPE = range(0, 7 * BATCH, BATCH)
+_LOW, _HIGH, _ROW, _A0, _A1, _A2, _A3 = range(7 * BATCH, 14 * BATCH, BATCH)
 _LAST_STEP, _MOST_PASSES, _PASSES_BEFORE_BISECTING = 1e-6, 400, 8
 
 
-def workspace() -> tuple[Floats, np.ndarray]:
-    return np.zeros((BATCH, 8)), np.zeros(BATCH, np.uint32)
+def new_batch() -> Floats:
+    return np.zeros(14 * BATCH)
 
 
 @inline
-def solve_batch(table: Floats, batch: Floats, active: np.ndarray, count: int) -> int:
-    """Safeguarded Newton from the guesses in ROOT. Returns how many equations failed.
+def solve_batch(table: Floats, batch: Floats, count: int) -> int:
+    """Safeguarded Newton for c, g(c) and g'(c). Returns how many equations failed.
 
     The last step moves c and g(c) along the tangent, so the pair meets its equation to rounding.
     """
-    first, last = table[0, 0], table[0, 0] + table[0, 2] / table[0, 1]
-    most = table[len(table) - 1, 0]
-    for k in range(count):
+    first, scale, intervals = table[0, 0], table[0, 1], table[0, 2]
+    last, most = first + intervals / scale, table[len(table) - 1, 0]
+    padded = min((count + 7) & ~7, BATCH)
+    for k in range(count, padded):
+        batch[MASS + k], batch[WEIGHT + k], batch[RIGHT + k], batch[GUESS + k] = 1.0, 0.0, 0.0, 0.0
+    for k in range(padded):
         # Beyond the table g is constant, and the equation linear.
-        inverse, right = 1 / batch[k, MASS], batch[k, RIGHT]
-        batch[k, _LOW] = min(first, right * inverse) - 1e-3
-        batch[k, _HIGH] = max(last, (right - batch[k, WEIGHT] * most) * inverse) + 1e-3
-        active[k] = k
+        inverse, right = 1 / batch[MASS + k], batch[RIGHT + k]
+        batch[_LOW + k] = min(first, right * inverse) - 1e-3
+        batch[_HIGH + k] = max(last, (right - batch[WEIGHT + k] * most) * inverse) + 1e-3
+    unsolved = 0
     for passes in range(_MOST_PASSES):
-        bisect = (passes >= _PASSES_BEFORE_BISECTING) & (passes % 2 == 1)
-        kept = np.uint32(0)
-        for position in range(count):
-            k = active[position]
-            c, mass, weight = batch[k, ROOT], batch[k, MASS], batch[k, WEIGHT]
-            value, slope, bend = law(table, c)
-            defect = mass * c + weight * value - batch[k, RIGHT]
-            inverse = 1 / (mass + weight * max(slope, 0.0))
+        for k in range(padded):
+            position = (batch[GUESS + k] - first) * scale
+            batch[_ROW + k] = np.floor(min(position, intervals) if position > 0 else 0.0)
+        for k in range(count):
+            row = np.uint32(batch[_ROW + k]) + np.uint32(1)
+            batch[_A0 + k], batch[_A1 + k] = table[row, 0], table[row, 1]
+            batch[_A2 + k], batch[_A3 + k] = table[row, 2], table[row, 3]
+        trusted = (passes < _PASSES_BEFORE_BISECTING) | (passes % 2 == 0)
+        unsolved = 0
+        for k in range(padded):
+            c, mass, weight = batch[GUESS + k], batch[MASS + k], batch[WEIGHT + k]
+            position = (c - first) * scale
+            clamped = min(position, intervals) if position > 0 else 0.0
+            s, inside = clamped - batch[_ROW + k], scale * (abs(position - clamped) < 1e-9)
+            a1, a2, a3 = batch[_A1 + k], batch[_A2 + k], batch[_A3 + k]
+            value = batch[_A0 + k] + s * (a1 + s * (a2 + s * a3))
+            slope = max(inside * (a1 + s * (2 * a2 + 3 * s * a3)), 0.0)
+            half_bend = inside * scale * (a2 + 3 * s * a3)
+
+            defect = mass * c + weight * value - batch[RIGHT + k]
+            inverse = 1 / (mass + weight * slope)
             step = -defect * inverse
-            low = c if defect < 0 else batch[k, _LOW]
-            high = c if defect > 0 else batch[k, _HIGH]
-            trial = c + step * max(1 - 0.5 * weight * bend * inverse * step, 0.3)  # Chebyshev
-            inside = (trial > low) & (trial < high) & (not bisect)
-            trial = trial if inside else 0.5 * (low + high)
-            done = abs(step) < _LAST_STEP
-            batch[k, ROOT] = c + step if done else trial
-            batch[k, VALUE] = value + max(slope, 0.0) * step
-            batch[k, _LOW], batch[k, _HIGH] = low, high
-            active[kept] = k
-            kept = np.uint32(kept + (not done))
-        count = kept
-        if count == 0:
+            batch[ROOT + k], batch[VALUE + k] = c + step, value + slope * step
+            batch[SLOPE + k] = slope
+            low, high = batch[_LOW + k], batch[_HIGH + k]
+            low, high = max(low, c if defect < 0 else low), min(high, c if defect > 0 else high)
+            batch[_LOW + k], batch[_HIGH + k] = low, high
+            trial = c + step * max(1 - weight * half_bend * inverse * step, 0.3)  # Chebyshev's
+            trial = trial if (trial > low) & (trial < high) & trusted else 0.5 * (low + high)
+            # A solved equation stays put, so its answer does not depend on the rest of the batch.
+            solved = abs(step) < _LAST_STEP
+            batch[GUESS + k] = c if solved else trial
+            unsolved += not solved
+        if unsolved == 0:
             break
-    return count
+    return unsolved

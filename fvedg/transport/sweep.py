@@ -12,7 +12,7 @@ import numpy as np
 from fvedg.compiled import inline, kernel
 from fvedg.model.spline import law
 from fvedg.parallel import Floats, Indices
-from fvedg.transport.scalar import BATCH, MASS, RIGHT, ROOT, VALUE, WEIGHT, solve_batch
+from fvedg.transport.scalar import BATCH, GUESS, MASS, RIGHT, ROOT, VALUE, WEIGHT, solve_batch
 
 THIRD = 1 / 3
 
@@ -42,7 +42,6 @@ def sweep(
     c: Floats,
     fraction: Floats,
     batch: Floats,
-    active: np.ndarray,
     volumes: np.ndarray,
 ) -> int:
     """Solve the given levels for `c` and its `fraction` λ_o. Returns the number of failures."""
@@ -64,12 +63,12 @@ def sweep(
                         spoke = THIRD * (outflow[j] - own)
                         leaves += max(spoke, 0.0)
                         enters += max(-spoke, 0.0) * fraction[j]
-                    batch[k, MASS], batch[k, WEIGHT] = mass, leaves
-                    batch[k, RIGHT], batch[k, ROOT] = enters, guess[i]
-                failures += solve_batch(table, batch, active, count)
+                    batch[MASS + k], batch[WEIGHT + k] = mass, leaves
+                    batch[RIGHT + k], batch[GUESS + k] = enters, guess[i]
+                failures += solve_batch(table, batch, count)
                 for k in range(count):
                     i = volumes[k, stage]
-                    c[i], fraction[i] = batch[k, ROOT], batch[k, VALUE]
+                    c[i], fraction[i] = batch[ROOT + k], batch[VALUE + k]
     return failures
 
 

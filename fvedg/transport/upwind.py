@@ -29,7 +29,7 @@ class Upwind(Transport):
         self._facing = np.where(across < 0, np.arange(len(across)), across).astype(np.uint32)
         self._storage = problem.pore_volume / 3
         self._orderer = Orderer(self.cells)
-        self._work = (*scalar.workspace(), np.zeros((scalar.BATCH, 3), np.uint32))
+        self._work = (scalar.new_batch(), np.zeros((scalar.BATCH, 3), np.uint32))
         # Kept between steps: a sweep reads only what it has written, or what a cut edge carries.
         self._fraction = np.zeros((self.cells.count_with_ghosts, 3))
         diffuses = self.laws.most_diffusion > 0
