@@ -21,7 +21,6 @@ from fvedg.io.schema import Findings, Table, tidy
 from fvedg.io.text import fault
 from fvedg.io.toml import read_toml
 from fvedg.model.ensemble import Ensemble
-from fvedg.model.fluid import Corey
 from fvedg.model.limits import MOST_STEPS, machine_memory
 from fvedg.model.problem import Problem
 from fvedg.model.schedule import Time
@@ -92,7 +91,7 @@ def load_case(
     path, memory = Path(path), _memory(comm)
     try:
         with together(comm):
-            read = _read(path, overrides, memory) if comm.rank == 0 else None
+            read: Any = _read(path, overrides, memory) if comm.rank == 0 else None
         path, settings, plan, method, output, findings = comm.bcast(read) if comm.size > 1 else read
         problem = _build(plan, method, comm, findings)
     except InputError as error:
@@ -160,11 +159,8 @@ def _build(
         sample = _members(problem)[0]
     except InputError as error:
         findings.extend(error.mistakes)
-        # Whether the method suits the wells and the objective does not depend on rock or fluid.
-        rock: dict[str, Any] = {"rock.porosity": 1.0, "rock.permeability": 1.0}
-        bare = replace(plan.without_geometry(), fields=rock, fluid=Corey(), thickness=1.0)
         with contextlib.suppress(InputError):
-            sample = bare.member(0, MPI.COMM_SELF)
+            sample = plan.outline().member(0, MPI.COMM_SELF)
     if sample is not None and not findings.blamed & {"method.transport", "objective.type"}:
         findings.extend(method.mismatches(sample))
     if len(mistakes := findings.mistakes) > _MOST_MISTAKES:

@@ -17,7 +17,7 @@ from fvedg.io.schema import Findings, Table, number
 from fvedg.io.text import folded
 from fvedg.io.triangulation import RegionValues, Triangulation
 from fvedg.model.ensemble import Ensemble
-from fvedg.model.fluid import Fluid
+from fvedg.model.fluid import Corey, Fluid
 from fvedg.model.objective import OBJECTIVES, Objective
 from fvedg.model.problem import Problem
 from fvedg.model.rock import Anisotropic, Rock
@@ -99,14 +99,15 @@ class Plan:
 
     def without_geometry(self) -> "Plan":
         """On a stand-in for the mesh, so that all the rest can still be checked."""
-        wells = [
-            well
-            if well.place_mistakes()
-            else replace(well, position=(0.5, 0.5), box=None, density=None)
-            for well in self.wells
-        ]
+        wells = [well if well.place_mistakes() else _centred(well) for well in self.wells]
         numbers = {key: f if is_number(f) else _harmless(key) for key, f in self.fields.items()}
         return replace(self, domain=_STAND_IN, refine=1, fields=numbers, wells=wells)
+
+    def outline(self) -> "Plan":
+        """Only what decides whether a method suits it: how the wells work, and the objective."""
+        rock: dict[str, CaseField] = {"rock.porosity": 1.0, _PERMEABILITY: 1.0}
+        plain = replace(self, domain=_STAND_IN, refine=1, thickness=1.0, fluid=Corey())
+        return replace(plain, fields=rock, wells=[_centred(well) for well in self.wells])
 
     def _traced(self, mistake: Mistake, index: int) -> Mistake:
         """Name the data file that a wrong value came from."""
@@ -146,6 +147,10 @@ def read_plan(
         too_large = size_mistakes(domain, refine, plan.member_count, transport, memory)
         findings.extend(too_large)
     return plan if domain and not too_large else plan.without_geometry()
+
+
+def _centred(well: Well) -> Well:
+    return replace(well, position=(0.5, 0.5), radius=None, box=None, density=None)
 
 
 def _harmless(key: str) -> float:

@@ -151,9 +151,7 @@ def _edges(sheet: Sheet, columns: dict[str, Floats], schedule: Schedule, warn: W
         found = f"ends at {ends[-1]:g}, before time.end = {horizon:g}"
         raise fault(sheet.path, f"{found}; add a row for the rest, or shorten the case.")
     if ends[-1] > horizon + slack:
-        warn(
-            f"{sheet.path} runs to {ends[-1]:g}; the rates after time.end = {horizon:g} are not used."
-        )
+        warn(f"{sheet.path} runs to {ends[-1]:g}; what follows time.end = {horizon:g} is not used.")
     if len(edges) == len(schedule.edges) and abs(edges - schedule.edges).max() <= slack:
         return schedule.edges
     edges[-1] = max(edges[-1], horizon)

@@ -2,29 +2,28 @@
 
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from fvedg.errors import InputError
-from fvedg.io.numerals import complaint, decimal_marks, to_number
 from fvedg.io.paths import find_file
 from fvedg.io.text import fault, read_text
-from fvedg.model.limits import MOST_INCLUDE_DEPTH, MOST_INCLUDES, MOST_REPEATS
-from fvedg.parallel import Floats
+from fvedg.model.limits import MOST_INCLUDE_DEPTH, MOST_INCLUDES
 
 EDITS = {"EQUALS", "COPY", "MULTIPLY", "ADD", "MINVALUE", "MAXVALUE"}
 OTHER_EDITS = {"OPERATE", "OPERATER", "EQUALREG", "MULTIREG", "ADDREG", "COPYREG", "COPYBOX"}
 SECTIONS = {"RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION"}
+STRAY = "a record after the closing /"
 _ENDS = {"SUMMARY", "SCHEDULE", "END"}
 # Their records start with words, which must not be taken for keywords.
 _LISTS = EDITS | OTHER_EDITS | {"PATHS", "FAULTS", "MULTFLT"}
 _ONE_RECORD = re.compile(r"RPT.*|INCLUDE|IMPORT|GDFILE|CARFIN|GRIDUNIT|MAPUNITS|GRIDOPTS")
 
-_KEYWORD = re.compile(
-    r"[ \t]*(?!(?:nan|inf)\b)([a-z][\w+-]*)(?=[ \t]*(?:$|/|[ \t][-+.\d'\"]))", re.I
-)
+_CERTAIN = EDITS | OTHER_EDITS | {"INCLUDE", "SWOF", "BOX", "ENDBOX", "DIMENS", "SPECGRID"}
+
+_WORD = re.compile(r"[ \t]*(?!(?:nan|inf)\b)([a-z][\w+-]*)(?![^\s/])[ \t]*(.?)", re.I)
+_NUMBER_FIRST = re.compile(r"\s*[-+.\d]")
+_REST_OF_LIST = re.compile(r"""[^/\n]*+/.*+(?:\s++[\w'"][^/\n]*+/.*+){0,200}+\s++/""")
 _WORDY_LINE = re.compile(r"^[ \t]*[A-Za-z].*", re.M)
 _COMMENT = re.compile(r"--.*|^[ \t]*#.*", re.M)
 _QUOTED_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|--.*|^[ \t]*#.*""", re.M)
@@ -32,7 +31,6 @@ _QUOTED_OR_END = re.compile(r"""'[^'\n]*'|"[^"\n]*"|(/).*""")
 _ITEM = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[^\s,]+""")
 _FILE_NAME = re.compile(r"""\s*(?:'([^'\n]*)'|"([^"\n]*)"|(\S+?)/?(?=\s|$)).*""")
 _LINE_END = re.compile(r"(?:^|[\d'*])[ \t,]*+/(?:\s|$)", re.M)
-_CHUNK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -69,22 +67,6 @@ class Keyword:
         return fault(self.path, f"{self.name} {message}", self.line)
 
 
-@dataclass(frozen=True)
-class Runs:
-    """Values with their repeats left folded, so that a long array takes no memory."""
-
-    values: Floats
-    ends: np.ndarray
-    defaulted: np.ndarray
-
-    def __len__(self) -> int:
-        return int(self.ends[-1]) if len(self.ends) else 0
-
-    def part(self, start: int, count: int, defaults: Floats | float = np.nan) -> Floats:
-        run = np.searchsorted(self.ends, np.arange(start, start + count), side="right")
-        return np.where(self.defaulted[run], defaults, self.values[run])
-
-
 def without_comments(text: str) -> str:
     if "--" not in text and "#" not in text:
         return text
@@ -94,13 +76,19 @@ def without_comments(text: str) -> str:
 
 
 def is_deck(text: str) -> bool:
-    """True for text with a keyword on a line, and a slash that ends a record."""
+    """True for text with a keyword, and a slash that ends a record."""
     if "/" not in text:
         return False
     text = without_comments(text)
-    keyword = next(filter(_KEYWORD.match, (m[0] for m in _WORDY_LINE.finditer(text))), None)
+    words = [word for line in _WORDY_LINE.finditer(text) if (word := _WORD.match(line[0]))]
+    if any(word[1].upper() in _CERTAIN and not word[2] for word in words):
+        return True
+    # A title such as "Layer 36 / mD" is no keyword.
+    keyword = any(
+        len(w[1]) <= 8 and (not w[2] or (w[1].isupper() and not w[2].isalpha())) for w in words
+    )
     ends = (text[max(m.start() - 80, 0) : m.end() + 1] for m in re.finditer("/", text))
-    return keyword is not None and any(map(_LINE_END.search, ends))
+    return keyword and any(map(_LINE_END.search, ends))
 
 
 def read_deck(path: Path, text: str, sections: Collection[str] = SECTIONS) -> list[Keyword]:
@@ -108,7 +96,7 @@ def read_deck(path: Path, text: str, sections: Collection[str] = SECTIONS) -> li
     keywords: list[Keyword] = []
     aliases: dict[str, str] = {}
     section, includes = "RUNSPEC", 0
-    open_files = [(path, _scan(path, text))]
+    open_files = [(path, _scan(path, without_comments(text)))]
     while open_files:
         keyword = next(open_files[-1][1], None)
         if keyword is None or keyword.name == "ENDINC":
@@ -128,55 +116,24 @@ def read_deck(path: Path, text: str, sections: Collection[str] = SECTIONS) -> li
             if len(open_files) > MOST_INCLUDE_DEPTH or (includes := includes + 1) > MOST_INCLUDES:
                 limits = f"{MOST_INCLUDE_DEPTH} deep and {MOST_INCLUDES:,} in all"
                 raise keyword.fault(f"goes past the limits of {limits}; merge some files.")
-            open_files.append((included, _scan(included, read_text(included))))
+            text = without_comments(read_text(included))
+            if keywords and _NUMBER_FIRST.match(text):
+                _continue(keywords[-1], included, text)
+            open_files.append((included, _scan(included, text)))
     return keywords
 
 
-def parse_runs(path: Path, line: int, text: str) -> Runs:
-    """The numbers of one record, with `n*value` and `n*` for n defaults."""
-    text = text.replace(";", " ")
-    # 0,25 is a decimal where no number has a point and spaces separate them.
-    decimal = "," in text and "." not in text and not re.search(r",\D|\s,|,\d+,|,$", text)
-    text = text if decimal else text.replace(",", " ")
-    marks = decimal_marks(word.rpartition("*")[2] for word in text.split()) if decimal else {"."}
-    parts, start = [(np.empty(0), np.empty(0, int), np.empty(0, bool))], 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK) + 1 or len(text)
-        piece = text[start:end]
-        try:
-            values = np.array(piece.lower().replace("d", "e").split(), dtype=float)
-            parts.append((values, np.ones(len(values), int), np.zeros(len(values), bool)))
-        except ValueError:
-            parts.append(_with_repeats(path, line, piece, marks))
-        start, line = end, line + piece.count("\n")
-    values, counts, defaulted = map(np.concatenate, zip(*parts, strict=True))
-    return Runs(values, counts.cumsum(), defaulted)
-
-
-def _with_repeats(path: Path, first: int, text: str, marks: set[str]) -> tuple:
-    values, counts, defaulted = [], [], []
-    for line, words in enumerate(text.split("\n"), first):
-        for word in words.split():
-            count, star, value = word.rpartition("*")
-            if count and not (
-                re.fullmatch("[0-9]{1,12}", count) and 0 < int(count) <= MOST_REPEATS
-            ):
-                cure = f"write n*value with n from 1 to {MOST_REPEATS:,}"
-                raise fault(path, f"'{word:.40}' has a wrong repeat count; {cure}.", line)
-            try:
-                values.append(np.nan if star and not value else _number(value, marks))
-            except ValueError as error:
-                raise fault(path, complaint(word, error), line) from None
-            counts.append(int(count or 1))
-            defaulted.append(not value)
-    return np.array(values, float), np.array(counts, int), np.array(defaulted, bool)
-
-
-def _number(word: str, marks: set[str]) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return to_number(word, marks)
+def _continue(keyword: Keyword, path: Path, text: str) -> None:
+    """An included file that starts with numbers goes on with the keyword before it."""
+    following = _next_keyword(text, 0)
+    end = following.start() if following else len(text)
+    records = [record for record, _ in _records(path, 1, text, 0, end)]
+    if keyword.records and not keyword.records[-1].closed:
+        begun = keyword.records.pop()
+        records[0] = replace(
+            begun, text=f"{begun.text}\n{records[0].text}", closed=records[0].closed
+        )
+    keyword.records.extend(records)
 
 
 def _included(keyword: Keyword, aliases: dict[str, str], root: Path) -> Path:
@@ -192,13 +149,11 @@ def _included(keyword: Keyword, aliases: dict[str, str], root: Path) -> Path:
 
 def _scan(path: Path, text: str) -> Iterator[Keyword]:
     """One file's keywords. A keyword's data run to the next keyword, unless its form is known."""
-    text = without_comments(text)
-    at, line = 0, 1
-    found = _next_keyword(text, 0)
+    at, line, found = 0, 1, _next_keyword(text, 0)
     while found:
-        name, start = found[1].upper(), found.end()
+        name, start = found[1].upper(), found.end(1)
         line, at = line + text.count("\n", at, start), start
-        keyword = Keyword(name, path, line)
+        keyword, end = Keyword(name, path, line), start
         if name in ("SKIP", "SKIP100"):
             end = _search(r"(?im)^[ \t]*ENDSKIP\b", text, start)
         elif name == "TITLE":
@@ -207,17 +162,18 @@ def _scan(path: Path, text: str) -> Iterator[Keyword]:
             keyword.records.append(Record(path, line, file[1] or file[2] or file[3] or ""))
             end = file.end()
         elif name in _LISTS or _ONE_RECORD.fullmatch(name):
-            end = start
             for record, end in _records(path, line, text, start, len(text)):  # noqa: B007
                 if not record.text.strip() or name not in _LISTS:
                     break
                 keyword.records.append(record)
-        else:
-            following = _next_keyword(text, start)
-            end = following.start() if following else len(text)
-            keyword.records.extend(record for record, _ in _records(path, line, text, start, end))
-        yield keyword
         found = _next_keyword(text, end)
+        stop = found.start() if found else len(text)
+        rest = [r for r, _ in _records(path, line + text.count("\n", start, end), text, end, stop)]
+        if end == start:
+            keyword.records.extend(rest)
+        yield keyword
+        if end > start and rest:
+            yield Keyword(STRAY, path, line, rest)
 
 
 def _search(pattern: str, text: str, start: int) -> int:
@@ -226,9 +182,15 @@ def _search(pattern: str, text: str, start: int) -> int:
 
 
 def _next_keyword(text: str, start: int) -> re.Match[str] | None:
+    """A word alone on its line, or with numbers after it where that cannot be a record."""
     for line in _WORDY_LINE.finditer(text, start):
-        if match := _KEYWORD.match(text, line.start(), line.end()):
-            return match
+        word = _WORD.match(text, line.start(), line.end())
+        if word and (not word[2] or word[1].upper() in _CERTAIN):
+            return word
+        if word and word[2] in "+-./0123456789" and not _REST_OF_LIST.match(text, word.end(1)):
+            before = text[max(start, word.start() - 200) : word.start()].strip().rpartition("\n")[2]
+            if not before or "/" in before or not start:  # else a slip among an array's values
+                return word
     return None
 
 

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from fvedg.errors import suggest
-from fvedg.io.deck import EDITS, OTHER_EDITS, SECTIONS, Keyword, Record, Runs, parse_runs, read_deck
+from fvedg.io.deck import EDITS, OTHER_EDITS, SECTIONS, STRAY, Keyword, Record, read_deck
+from fvedg.io.deck_numbers import Runs, parse_runs
 from fvedg.io.layers import Layer
 from fvedg.io.numerals import complaint, to_number
 from fvedg.io.text import Warn, fault
@@ -31,7 +32,8 @@ _ARITHMETIC: dict[str, Callable[..., Floats]] = {
 }
 _GRID_ARRAY = re.compile(r"PERM[XYZ]{1,2}|PORO|ACTNUM|NTG|TOPS|D[XYZ]")
 _DEFAULTS = {"ACTNUM": 1.0, "NTG": 1.0}
-_NOT_ARRAYS = {"DIMENS", "SPECGRID", "BOX", "SWOF", "SGOF", "COORD", "ZCORN", "MAPAXES", "START"}
+_NEVER_ARRAYS = EDITS | OTHER_EDITS | SECTIONS | {"BOX", "ENDBOX", "INCLUDE"}
+_OTHER_DATA = {"DIMENS", "SPECGRID", "BOX", "SWOF", "SGOF", "COORD", "ZCORN", "MAPAXES", "START"}
 
 
 @dataclass(frozen=True)
@@ -92,24 +94,24 @@ def _steps(deck: list[Keyword]) -> Iterator[_Step]:
             for record in records:
                 items = record.items()
                 one, other = ((item or "").upper() for item in [*items, None, None][:2])
-                if (
-                    not record.closed
-                    or one in EDITS | OTHER_EDITS
-                    or one in SECTIONS | {"BOX", "ENDBOX", "INCLUDE"}
-                ):
+                if not record.closed or one in _NEVER_ARRAYS:
                     raise keyword.fault("is not closed; end its list with a / on its own line.")
                 target, operand = (other, one) if name in ("COPY", "COPYREG") else (one, other)
                 if name in EDITS:
                     current = _box(record, items[2:], current)
                 yield _Step(local or name, target, record, current, operand)
-        elif records and name not in _NOT_ARRAYS and re.match(r"\s*[-+.\d*nN]", records[0].text):
-            yield _Step(local or "VALUES", name, records[0], box)
+        elif records and re.match(r"(?i)\s*(?:[-+.\d*]|nan\b|inf\b)", records[0].text):
+            if name not in _OTHER_DATA and name != STRAY:
+                yield _Step(local or "VALUES", name, records[0], box)
+        elif name not in ("FAULTS", "MULTFLT"):  # what starts with an array's name may edit it
+            for record in records:
+                for item in record.items()[:2]:
+                    if _GRID_ARRAY.fullmatch(target := (item or "").upper()):
+                        yield _Step(name, target, record)
 
 
 def _box(record: Record, items: list[str | None], before: Box) -> Box:
-    if (len(items) > 6 and any(items[6:])) or not all(
-        re.fullmatch("[0-9]{1,9}", i or "0") for i in items
-    ):
+    if any(items[6:]) or not all(re.fullmatch("[0-9]{1,9}", item or "0") for item in items):
         raise record.fault(f"{record.text.strip()!r:.60} has a wrong box; give i1 i2 j1 j2 k1 k2.")
     given = [*items, *[None] * 6][:6]
     return tuple(int(item or 0) or old for item, old in zip(given, before, strict=True))

@@ -6,48 +6,43 @@ from pathlib import Path
 import numpy as np
 
 from fvedg.errors import suggest
-from fvedg.io.deck import is_deck, parse_runs, without_comments
+from fvedg.io.deck import is_deck, without_comments
 from fvedg.io.deck_array import read_deck_array
+from fvedg.io.deck_numbers import parse_runs
 from fvedg.io.layers import Layer
 from fvedg.io.sheet import Sheet, label
-from fvedg.io.text import Warn, fault, read_bytes, to_text
+from fvedg.io.text import Warn, fault, pieces, read_text
 from fvedg.parallel import Floats
 
 _AXES = (("i", "x"), ("j", "y"), ("k", "z", "layer"))
 _COUNTERS = {"", "index", "cell", "id", "row", *(name for axis in _AXES for name in axis)}
-_CHUNK = 1 << 20
 
 
 def read_field(path: Path, layer: Layer, keyword: str | None, usual: str, warn: Warn) -> Floats:
     """(rows, columns). `usual` is the Eclipse keyword to take if none is named."""
     if path.suffix.lower() == ".npy":
         return _from_npy(path, layer)
-    text = to_text(read_bytes(path), path)
+    text = read_text(path)
     if is_deck(text):
         return read_deck_array(path, text, layer, keyword, usual, warn)
     if keyword is None and (values := _bare_numbers(text)) is not None:
-        lines = text.strip()
-        _refuse_transposed(path, layer, len(lines.split("\n", 1)[0].split()), len(values))
+        first_row = next(re.finditer(r"\S.*", text))[0]
+        _refuse_transposed(path, layer, len(first_row.split(None, layer.rows)), len(values))
         if len(values) % layer.count == 0:
             return layer.of(values, path)
-    if keyword is None and re.match(r"\s*[-+.\d]", bare := without_comments(text)):
-        if "*" in bare:
-            runs = parse_runs(path, 1, bare.partition("/")[0])
-            start = layer.start(len(runs), path)
-            return runs.part(start, layer.count).reshape(layer.shape)
+    bare = without_comments(text)
+    if keyword is None and "*" in bare and re.match(r"\s*[-+.\d]", bare):  # an include file
+        runs = parse_runs(path, 1, bare.partition("/")[0])
+        return runs.part(layer.start(len(runs), path), layer.count).reshape(layer.shape)
     return _from_sheet(Sheet(path, text, pairs=layer.columns == 2), layer, keyword)
 
 
 def _bare_numbers(text: str) -> Floats | None:
-    """The quick way for a clean file, in pieces so that it takes little memory."""
-    parts, start = [], 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK) + 1 or len(text)
-        try:
-            parts.append(np.array(text[start:end].split(), dtype=float))
-        except ValueError:
-            return None
-        start = end
+    """The quick way, for a clean file."""
+    try:
+        parts = [np.array(piece.split(), dtype=float) for piece in pieces(text)]
+    except ValueError:
+        return None
     return np.concatenate(parts) if sum(map(len, parts)) else None
 
 
@@ -115,12 +110,13 @@ def _drop_rulers(sheet: Sheet, layer: Layer) -> None:
             cells == [str(k + first) for k in range(count)] for first in (0, 1)
         )
 
-    rows = sheet.rows
-    if len(rows) == layer.rows + 1 and is_ruler(rows[0][-layer.columns :], layer.columns):
-        del rows[0], sheet.lines[0]
-    wider = all(len(row) == layer.columns + 1 for row in rows)
-    if wider and is_ruler([row[0] for row in rows], layer.rows):
-        sheet.rows, sheet.titles = [row[1:] for row in rows], []
+    top, *rows = sheet.rows
+    if len(rows) != layer.rows or not is_ruler(top[-layer.columns :], layer.columns):
+        return
+    if not top[0] and is_ruler([row[0] for row in rows if row], layer.rows):
+        sheet.rows, sheet.lines, sheet.titles = [row[1:] for row in rows], sheet.lines[1:], []
+    elif top[0] == "0" and all("." in cell or "," in cell for cell in rows[0]):
+        sheet.rows, sheet.lines = rows, sheet.lines[1:]
 
 
 def _from_column(sheet: Sheet, layer: Layer, names: list[str], column: int) -> Floats:

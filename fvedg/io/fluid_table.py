@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fvedg.io.deck import Keyword, is_deck, parse_runs, read_deck
+from fvedg.io.deck import Keyword, is_deck, read_deck
+from fvedg.io.deck_numbers import parse_runs
 from fvedg.io.sheet import Sheet, label
 from fvedg.io.text import Warn, fault, read_text
 from fvedg.model.units import UNITS

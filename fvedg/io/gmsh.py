@@ -150,8 +150,8 @@ def _nodes_2(numbers: _Numbers) -> tuple[np.ndarray, Floats]:
         rows = numbers.take("float", 4 * count).reshape(count, 4)
         return rows[:, 0].astype(np.int64), rows[:, 1:]
     row = np.dtype([("tag", numbers.types["int"]), ("x", numbers.types["float"], 3)])
-    rows = np.frombuffer(numbers.body, row, count, numbers.at)
-    return rows["tag"].astype(np.int64), rows["x"].astype(float)
+    nodes = np.frombuffer(numbers.body, row, count, numbers.at)
+    return nodes["tag"].astype(np.int64), nodes["x"].astype(float)
 
 
 def _elements_2(path: Path, numbers: _Numbers) -> Iterator[Elements]:

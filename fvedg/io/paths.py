@@ -44,6 +44,8 @@ def find_files(pattern: str, folders: Sequence[Path]) -> list[Path]:
         )
         if files := [folder / m for m in sorted(matches, key=_natural) if (folder / m).is_file()]:
             return files
+    if loose := _loosely(folders[0] / portable):
+        return [loose]
     place = os.path.abspath(folders[0])
     raise InputError(Mistake("", f"no file matches '{pattern}' from {place}; check the pattern."))
 

@@ -1,5 +1,6 @@
 """Rows of numbers under any titles, as editors and spreadsheets save them."""
 
+import contextlib
 import csv
 import re
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ _COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A)|--|!|//).*|/\s*$")
 _ANY_SEPARATOR = re.compile(r'[\s;|"]+|(?<!\d),|,(?!\d)')
 _SUMMARY = re.compile(r"\W*(?:total|sum|mean|average)s?\b", re.I)
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.I)
+_NAME = re.compile(r'"[^"]*"|\S+(?: [([][^()[\]]*[)\]])?')
 _UNIT = re.compile(r"\s*[([][^()[\]]*[)\]]$")
 
 
@@ -47,10 +49,11 @@ class Sheet:
         if not data:
             raise fault(path, "holds no rows of numbers; check that it is the right file.")
         self.separator = _separator(above, data, pairs)
-        self.titles = [self._split(line, title=True) for line in above]
         self.rows = [self._split(line) for line in data]
+        alone = self.separator == " " and self.width == 1
+        self.titles = [[t.strip('" \t')] if alone else self._split(t, title=True) for t in above]
 
-    @cached_property
+    @property
     def width(self) -> int:
         return max(map(len, self.rows))
 
@@ -101,16 +104,12 @@ class Sheet:
 
     def _split(self, line: str, title: bool = False) -> list[str]:
         if self.separator == " ":
-            words = (
-                re.findall(r'"[^"]*"|\S+(?: [([][^()[\]]*[)\]])?', line) if title else line.split()
-            )
+            words = _NAME.findall(line) if title else line.split()
             return [word.strip('"').rstrip(",") for word in words]
         cells = line.split(self.separator)
         if '"' in line:
-            try:
+            with contextlib.suppress(csv.Error):  # a broken cell is refused where it is read
                 cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
-            except csv.Error:
-                pass  # an unclosed quote: the cell is refused where it is read
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()

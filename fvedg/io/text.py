@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from fvedg.errors import InputError, Mistake
@@ -73,6 +73,15 @@ def to_text(data: bytes, path: Path) -> str:
     elif any(mark in text for mark in "\0\x1a\x1b"):
         text = _INVISIBLE.sub("", text)
     return _FENCE.sub("", text) if "```" in text else text
+
+
+def pieces(text: str) -> Iterator[str]:
+    """Whole lines, about a megabyte at a time: split words take far more memory than text."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + (1 << 20)) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
 def is_guessed(data: bytes) -> bool:

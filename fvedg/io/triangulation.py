@@ -72,8 +72,10 @@ class Triangulation:
             left = [
                 shown[tag] for tag, inside in self.regions.items() if (choice[inside] < 0).any()
             ]
-            cure = f"add {', '.join(left[:20])}" if left else "put them in a physical surface"
-            raise InputError(Mistake("", f"{bare:,} triangles get no value; {cure}."))
+            cure = (
+                f"they lie in {', '.join(left[:20])}" if left else "put them in a physical surface"
+            )
+            raise InputError(Mistake("", f"{bare:,} triangles still need a value; {cure}."))
         return RegionValues(choice, tuple(values[name] for name in order))
 
     def _tag(self, name: str) -> int | None:
@@ -238,6 +240,4 @@ def _check(path: Path, points: Floats, triangles: np.ndarray, warn: Warn) -> Non
     for x, y in np.delete(walls, places, axis=0)[:1]:
         found = f"{len(walls) - len(places):,} edges, as at ({x:.6g}, {y:.6g})"
         cure = "If that is not a sealing fault, merge the nodes (Coherence in Gmsh)."
-        warn(
-            f"{path}: triangles touch without sharing nodes along {found}; nothing flows there. {cure}"
-        )
+        warn(f"{path}: nothing crosses {found}, where triangles touch but share no nodes. {cure}")

@@ -1,13 +1,9 @@
 """XDMF meshes as DOLFINx and meshio write them. Whole-number cell data give the regions."""
 
 import re
-import tempfile
 import xml.etree.ElementTree as ElementTree
 from pathlib import Path
 
-from mpi4py import MPI
-
-import dolfinx
 import numpy as np
 
 from fvedg.errors import InputError
@@ -22,10 +18,9 @@ _CORNERS = {
     "quadrilateral_8": 4,
     "quadrilateral_9": 4,
 }
-# In a mixed topology each cell starts with its type: the nodes of each, and whether it has area.
+# In a mixed topology each cell starts with its type: the nodes of each, and its corners.
 _MIXED = {4: (3, 3), 5: (4, 4), 36: (6, 3), 37: (8, 4), 35: (9, 4), 34: (3, 0)}
 _COUNTED = (1, 2)  # points and lines, which give their own number of nodes
-_HDF5 = b"\x89HDF"
 Element = ElementTree.Element
 
 
@@ -46,7 +41,8 @@ def read_xdmf(path: Path, warn: Warn) -> Triangulation:
         raise fault(path, f"is 3D, or has other cells of the type '{_shape(mesh)}'; {cure}.")
     try:
         points = _array(path, mesh.find("Geometry"))
-        points = points.reshape(len(points), -1)[:, :3] if points.shape[1] > 1 else points[:, 1]
+        width = 2 if mesh.find("Geometry[@GeometryType='XY']") is not None else points.shape[-1]
+        points = points.astype(float).reshape(-1, width if width in (2, 3) else 3)
         blocks = [
             part
             for grid in grids
@@ -55,7 +51,7 @@ def read_xdmf(path: Path, warn: Warn) -> Triangulation:
         ]
     except InputError:
         raise
-    except (ValueError, IndexError, KeyError, RuntimeError, OverflowError):
+    except (ValueError, IndexError, KeyError, OSError, TypeError, OverflowError):
         raise fault(path, "is cut short or damaged; export the mesh again.") from None
     if _shape(mesh)[-1].isdigit():
         warn(f"{path} has cells of higher order; their edges are taken as straight.")
@@ -135,25 +131,9 @@ def _array(path: Path, parent: Element | None) -> np.ndarray:
     except InputError as error:
         raise fault(path, f"keeps its numbers in a second file, but {error}") from None
     if form == "HDF":
-        return _from_hdf5(heavy, dataset, shape)
+        import h5py
+
+        with h5py.File(heavy, "r", locking=False) as file:
+            return np.asarray(file[dataset]).reshape(shape)
     kind = item.get("DataType", item.get("NumberType", "Float"))[0].lower()
     return np.fromfile(heavy, f"{kind}{int(item.get('Precision', 4))}").reshape(shape)
-
-
-def _from_hdf5(path: Path, dataset: str, shape: list[int]) -> np.ndarray:
-    """DOLFINx has HDF5 but shows it only through XDMF, so describe the data as a geometry."""
-    with path.open("rb") as file:
-        if file.read(4) != _HDF5:
-            raise fault(path, "is not an HDF5 file; export the mesh again.")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "data.h5").symlink_to(path.resolve())
-        root = Element("Xdmf", Version="3.0")
-        grid = ElementTree.SubElement(ElementTree.SubElement(root, "Domain"), "Grid", Name="mesh")
-        geometry = ElementTree.SubElement(grid, "Geometry", GeometryType="XY")
-        item = ElementTree.SubElement(
-            geometry, "DataItem", Dimensions=" ".join(map(str, shape)), Format="HDF"
-        )
-        item.text = f"data.h5:{dataset}"
-        ElementTree.ElementTree(root).write(Path(folder, "data.xdmf"))
-        with dolfinx.io.XDMFFile(MPI.COMM_SELF, Path(folder, "data.xdmf"), "r") as file:
-            return np.array(file.read_geometry_data("mesh")).reshape(shape)
