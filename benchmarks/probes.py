@@ -1,0 +1,77 @@
+"""Measurements that must be made inside the solver's process.
+
+usage: probes.py memory|messages ANSWER.json CASE [KEY=VALUE ...]
+"""
+
+import json
+import os
+import sys
+from collections import Counter
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from fvedg.control.solver import Solver
+from fvedg.io.case import load_case
+
+EVALUATIONS = 30
+COLLECTIVES = {"allgather", "allgatherv", "allreduce", "alltoall", "alltoallv", "bcast", "exscan"}
+
+
+def memory(solver: Solver) -> dict:
+    """Resident megabytes after each gradient, all at different rates."""
+    rates = solver.simulate().rates
+    resident = []
+    for share in np.linspace(1, 0.7, EVALUATIONS):
+        solver.gradient(share * rates)
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        resident.append(pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
+    return {"resident": resident}
+
+
+def messages(solver: Solver) -> dict:
+    """The traffic of one simulation and one gradient, without the set-up.
+
+    PETSc counts what -log_view prints: the ghost exchanges, and its own products and reductions.
+    It does not see collectives made through mpi4py, which are counted here, nor what MUMPS sends.
+    """
+    PETSc.Log.begin()
+    solver.simulate()
+    calls: Counter[str] = Counter()
+
+    def count(code: object, offset: int, function: object, argument: object) -> None:
+        owner, _, name = getattr(function, "__qualname__", "").partition(".")
+        if owner in ("Comm", "Intracomm") and name.lower() in COLLECTIVES:
+            calls[work] += 1
+
+    watch = sys.monitoring
+    watch.use_tool_id(watch.PROFILER_ID, "fvedg benchmark")
+    watch.register_callback(watch.PROFILER_ID, watch.events.CALL, count)
+    found = {}
+    for work in ("simulate", "gradient"):
+        event = PETSc.Log.Event(work)
+        watch.set_events(watch.PROFILER_ID, watch.events.CALL)
+        with event:
+            getattr(solver, work)()
+        watch.set_events(watch.PROFILER_ID, watch.events.NO_EVENTS)
+        logged = event.getPerfInfo()
+        # A rank logs what it receives as well as what it sends.
+        sent = solver.comm.allgather(logged["numMessages"] / 2)
+        found[work] = {
+            "messages": sum(sent) / len(sent),
+            "most_messages": max(sent),
+            "bytes": solver.comm.allreduce(logged["messageLength"] / 2) / len(sent),
+            "collectives": logged["numReductions"] + calls[work],
+        }
+    return found
+
+
+if __name__ == "__main__":
+    probe, answer, path, *overrides = sys.argv[1:]
+    case = load_case(path, overrides)
+    findings = {"memory": memory, "messages": messages}[probe](Solver(case.problem, case.method))
+    if MPI.COMM_WORLD.rank == 0:
+        Path(answer).write_text(json.dumps(findings))

@@ -1,0 +1,76 @@
+import shutil
+import sys
+import tomllib
+
+import numpy as np
+import pytest
+
+pytest.importorskip("resfo")
+
+from benchmarks import cases, floods, opm
+from benchmarks.__main__ import main
+from benchmarks.process import BenchmarkError, measure
+from fvedg.control.solver import simulate
+from fvedg.io.case import load_case
+
+needs_flow = pytest.mark.skipif(not shutil.which("flow"), reason="needs OPM Flow")
+
+
+@needs_flow
+def test_both_simulators_give_the_same_curves(capsys):
+    assert main(["--quick", "capillary", "egg"]) == 0
+    assert capsys.readouterr().out.count("times faster; recovery within 0.00") == 2
+
+
+@needs_flow
+def test_no_ratio_is_given_for_different_floods(capsys, monkeypatch):
+    monkeypatch.setattr(opm, "OIL_VISCOSITY", 1.0)
+    assert main(["--quick", "spe10"]) == 1
+    table = capsys.readouterr().out
+    assert "differs from Flow's" in table
+    assert "times faster" not in table
+
+
+@pytest.mark.parametrize("name", ["spe10", "capillary", "egg", "smooth"])
+def test_the_benchmark_states_the_reference_cases(name, shared, tmp_path):
+    flood = {
+        "spe10": floods.spe10(shared / "data/spe10/layer36_kx_mD.txt", 36, quick=False),
+        "capillary": floods.capillary(quick=False),
+        "egg": floods.egg(shared / "data/egg", quick=False),
+    }.get(name)
+    settings = cases.flood_case(flood, tmp_path) if flood else cases.smooth_case(quick=False)
+    paths = cases.write_case(settings, tmp_path / "case.toml"), shared / "cases" / f"{name}.toml"
+    ours, theirs = (tomllib.loads(path.read_text()) for path in paths)
+    assert ours["time"] == theirs["time"]
+    shorter = {"time.steps": 10, "method.transport": "dfve-upwind"}
+    ours, theirs = (simulate(load_case(path, shorter).problem) for path in paths)
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
+    for column in ("oil_produced", "water_injected"):
+        assert ours.history[column] == pytest.approx(theirs.history[column], rel=1e-5)
+
+
+def test_a_layer_is_cut_from_stacked_arrays(tmp_path):
+    path = tmp_path / "perm.dat"
+    path.write_text("-- two layers\n6*1.5\n1 2 3\n4 5 6\n")
+    assert np.array_equal(floods.read_layer(path, (2, 3), 2), [[1, 2, 3], [4, 5, 6]])
+    with pytest.raises(BenchmarkError, match="layers 1 to 2, not 3"):
+        floods.read_layer(path, (2, 3), 3)
+    with pytest.raises(BenchmarkError, match="not whole layers"):
+        floods.read_layer(path, (5, 1), 1)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_memory_is_added_over_the_ranks(ranks, tmp_path, mpiexec):
+    words = [sys.executable, "-c", "b'x' * 200_000_000"]
+    assert 200 * ranks < measure(words, tmp_path / "run.log", ranks).megabytes < 250 * ranks
+
+
+def test_a_failed_run_is_not_a_figure(tmp_path):
+    with pytest.raises(BenchmarkError, match="status 1: no luck"):
+        measure([sys.executable, "-c", "raise SystemExit('no luck')"], tmp_path / "run.log")
+
+
+def test_a_missing_flow_is_named_with_its_cure(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--flow", "no-such-program", "spe10"])
+    assert "libopm-simulators-bin" in capsys.readouterr().err
