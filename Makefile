@@ -14,9 +14,11 @@ help:
 	@echo 'make setup      only install into .venv/'
 
 setup:
-	@sh scripts/setup.sh
+	@sh scripts/setup.sh dev
 
-demo: setup
+# The tests' libraries would double the first wait.
+demo:
+	@sh scripts/setup.sh
 	@PATH="$$PWD/$(BIN):$$PATH" sh scripts/demo.sh
 
 test: setup

@@ -1,6 +1,8 @@
 #!/bin/sh
 # Install fvedg and the pinned versions of all it needs into .venv/. Quick when they are there.
+# usage: setup.sh [EXTRA], an extra of pyproject.toml to install besides `solver`
 set -eu
+extras=solver${1:+,$1}
 cd "$(dirname "$0")/.."
 
 ELSEWHERE='Or use Docker, or a DOLFINx from conda, Spack or Debian: see docs/install.md.'
@@ -58,7 +60,7 @@ PYTHON
 
 # The folder counts too, because an environment stops working when it is moved.
 wanted=$({ pwd -P && cat pyproject.toml constraints.txt; } | cksum)
-if [ -x .venv/bin/python ] && [ "$wanted" = "$(cat .venv/installed 2>/dev/null)" ]; then
+if [ -x .venv/bin/python ] && grep -qs "^$wanted $extras" .venv/installed; then
     exit 0
 fi
 
@@ -72,10 +74,10 @@ fi
 
 echo "Installing fvedg into .venv/ with $(.venv/bin/python --version). This takes a minute or two."
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --compile --prefer-binary \
-    --constraint constraints.txt --editable '.[solver,dev]' ||
+    --constraint constraints.txt --editable ".[$extras]" ||
     fail 'pip could not install the pinned versions; its reason is above.' \
         'If it found none for this Python, remove .venv/ and add PYTHON=python3.12 to make.' \
         "$ELSEWHERE"
 .venv/bin/python -m compileall -q fvedg
 warn_without_compiler
-echo "$wanted" >.venv/installed
+echo "$wanted $extras" >.venv/installed
