@@ -10,7 +10,7 @@ rock = { porosity = 0.2, permeability = "50 + x + 2*y" }
 fluid = { oil_viscosity = 3.0 }
 time = { end = 100.0, steps = 8 }
 control = { intervals = 4 }
-objective = { water_price = 0.05, window = 50.0 }
+objective = { water_price = 1.0, window = 50.0 }
 output = { fields = 0, report = false }
 
 [wells]

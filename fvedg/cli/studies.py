@@ -80,12 +80,12 @@ def _refine(session: "Session") -> int:
 
 
 def _manufactured(session: "Session") -> int:
-    from fvedg.studies.convergence import convergence, orders
-
     given = session.arguments
     method, darcy_every = load_method(["method.transport=dfve", *given.set])
     session.origin.settings = {"time": {"darcy_every": darcy_every}}
     session.folder.open()
+    from fvedg.studies.convergence import convergence, orders
+
     options = {"levels": given.levels or 4, "distortion": given.distort or 0.0}
     try:
         table = convergence(

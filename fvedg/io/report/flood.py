@@ -61,7 +61,7 @@ def _headline(result: Result, summary: Summary) -> str:
         return page.headline(text, "Solver failed", False, summary["status"], figures)
     if "taylor_verdict" in summary:
         passed, remark = summary["taylor_passed"], summary["taylor_verdict"]
-        badge = f"Taylor test {'passed' if passed else 'failed'}"
+        badge = "Gradient exact" if passed else "Gradient not exact"
         return page.headline(text, badge, passed, remark, figures)
     return page.headline(text, figures=figures)
 

@@ -91,7 +91,7 @@ def table(columns: Table) -> str:
         return f"<tr>{''.join(f'{opening[n]}{escape(text)}</{tag}>' for n, text in cells)}</tr>"
 
     shown = rows[: max(min(_MOST_ROWS, 25 * _MOST_ROWS // len(columns)), 1)]
-    body = "".join(line("td", [wording.cell(value, 5) for value in row]) for row in shown)
+    body = "".join(line("td", list(map(wording.cell, row))) for row in shown)
     cut = f"<p>The first {len(shown)} of {len(rows):,} rows.</p>" if shown != rows else ""
     head = f"<thead>{line('th', list(columns))}</thead>"
     return f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>{cut}'

@@ -88,7 +88,7 @@ def orders(found: dict[str, float | None]) -> str:
     slowest = min(known, key=known.__getitem__)
     if known[slowest] <= 0:
         return f"The error in {slowest} does not fall under refinement"
-    return f"Every error falls at order {math.floor(100 * known[slowest]) / 100:.2f} or faster"
+    return f"Every error falls at order {known[slowest]:.2f} or faster"
 
 
 def comparison_tables(table: Table) -> list[Table]:
@@ -109,11 +109,11 @@ def convergence_tables(table: Table) -> list[Table]:
     return [errors, floods] if floods else [errors]
 
 
-def cell(value: Any, digits: int = 4) -> str:
+def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return number(value, digits)
+        return number(value, 5)
     return "–" if value is None else str(value)
 
 
