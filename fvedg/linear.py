@@ -67,6 +67,7 @@ class LinearSolver:
         *,
         definite: bool = False,
         pivoting: bool = False,
+        incomplete: bool = False,
         patience: int = 0,
     ) -> None:
         self._matrix, self._name, self._patience = matrix, name, patience
@@ -78,6 +79,8 @@ class LinearSolver:
         settings = _defaults(matrix, definite, pivoting, bool(patience or "pc_type" in chosen))
         if "pc_type" in chosen:
             self._patience = 0
+        elif incomplete:
+            settings = _incomplete_cholesky(matrix.comm)
         prefix = _register({**settings, **chosen}, self)
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOptionsPrefix(prefix)
@@ -144,6 +147,14 @@ def _defaults(matrix: Matrix, definite: bool, pivoting: bool, iterative: bool) -
         settings["pc_factor_mat_ordering_type"] = "nd"
         settings["pc_factor_zeropivot"] = 1e-300  # the entries carry the user's units
     return settings
+
+
+def _incomplete_cholesky(comm: MPI.Comm) -> dict[str, Any]:
+    factor = {"pc_type": "icc", "pc_factor_levels": 1, "pc_factor_mat_ordering_type": "rcm"}
+    factor["pc_factor_zeropivot"] = 1e-300
+    if comm.size > 1:
+        factor = {"pc_type": "bjacobi", **{f"sub_{key}": value for key, value in factor.items()}}
+    return {"ksp_type": "cg", "ksp_max_it": 5000, **factor}
 
 
 def _user_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:

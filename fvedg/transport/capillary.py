@@ -26,7 +26,8 @@ from fvedg.transport.scalar import BATCH, GUESS, MASS, RIGHT, ROOT, SLOPE, WEIGH
 
 # A control volume's centroid lies a ninth of the cell's height from its edge.
 _TIE = 4.5
-_MOST_ITERATIONS, _MOST_HALVINGS, _TOLERANCE = 200, 30, 1e-10
+_MOST_ITERATIONS, _MOST_HALVINGS, _TOLERANCE = 200, 30, 1e-9
+_FAR = 1e7
 
 
 class Capillarity:
@@ -50,18 +51,23 @@ class Capillarity:
         for matrix in (self._stiffness, self._jacobian):
             matrix.fill(blocks[cell, i, j])
         self._diagonal = self._stiffness.diagonal()
-        self.solver = LinearSolver(self._jacobian, "transport", options, definite=True, patience=6)
+        self._solver = LinearSolver(
+            self._jacobian, "transport", options, definite=True, incomplete=True, patience=30
+        )
         self._edge_storage = self._halves.transposed_times(self._storage)
         self._edge_tie = self._halves.transposed_times(self._tie)
         self._batch = scalar.new_batch()
 
-    def advance(self, old: Floats, dt: float, guess: Floats | None) -> tuple[Floats, Floats]:
-        """The new saturation, and the edge potentials as a guess for the next step."""
+    def advance(self, old: Floats, dt: float, earlier: Floats | None) -> tuple[Floats, Floats]:
+        """The new saturation, and the last two edge potentials, to pass on as `earlier`."""
         old, c = old.ravel(), old.ravel().copy()
         gain, slope = np.empty((2, len(c)))
-        if guess is None:
+        if earlier is None:
             tied = self._tie * spline.evaluate(self._table, old)
             guess = self._halves.transposed_times(tied) / self._edge_tie
+        else:
+            guess = (2 * earlier[0] - earlier[1]).clip(0, self._table[-1, 0])
+        self._solver.forget()
         # Rounding in A x limits how small the defect can get.
         noise = 1e-14 * self._diagonal * self._table[-1, 0]
         allowed = _TOLERANCE / dt * self._edge_storage + noise
@@ -73,13 +79,16 @@ class Capillarity:
             return defect, largest(self._comm, np.inf if failures else abs(defect) / allowed)
 
         x, (defect, excess) = guess, defect_at(guess)
+        progress = excess / _FAR
         for _ in range(_MOST_ITERATIONS):
             if excess <= 1:
                 # What is left of the defect goes back into the halves, to conserve exactly.
                 c -= self._halves.times(defect * dt / self._edge_storage)
-                return c.reshape(-1, 3), x
+                return c.reshape(-1, 3), np.stack([x, x if earlier is None else earlier[0]])
             self._jacobian.set_diagonal(self._diagonal + self._halves.transposed_times(slope))
-            step = self.solver.solve(defect, tolerance=min(max(0.1 / excess, 1e-3), 0.1))
+            # Eisenstat and Walker: solve loosely while Newton itself gains little.
+            forcing = min(max(progress**2, 0.03 / excess, 1e-4), 0.2)
+            step, before = self._solver.solve(defect, tolerance=forcing), excess
             # The defect is the gradient of a convex energy: stop short of where that rises fast.
             descent = total(self._comm, step @ defect)
             for _ in range(_MOST_HALVINGS):
@@ -87,7 +96,7 @@ class Capillarity:
                 if total(self._comm, step @ defect) >= -0.5 * descent:
                     break
                 step, descent = step / 2, descent / 2
-            x = x - step
+            x, progress = x - step, excess / before
         raise NotConverged("Newton's method did not converge on the capillary diffusion")
 
     def pull_back(self, c: Floats, dt: float, by_saturation: Floats) -> Floats:
@@ -96,7 +105,7 @@ class Capillarity:
         pull = self._tie * spline.evaluate(self._table, c.ravel(), derivative=True)
         follows = self._tie / (mass + pull)
         self._jacobian.set_diagonal(self._diagonal + self._halves.transposed_times(mass * follows))
-        multiplier = self.solver.solve(self._halves.transposed_times(follows * given))
+        multiplier = self._solver.solve(self._halves.transposed_times(follows * given))
         by_old = mass / (mass + pull) * (given + pull * self._halves.times(multiplier))
         return by_old.reshape(-1, 3)
 

@@ -37,8 +37,6 @@ class Upwind(Transport):
 
     def restart(self) -> None:
         self._fraction[:] = 0
-        if self._capillarity is not None:
-            self._capillarity.solver.forget()
 
     def advance(self, last: Advance, flow: Flow, dt: float, guess: Floats | None) -> Advance:
         old = swept = last.saturation
