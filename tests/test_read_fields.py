@@ -27,6 +27,9 @@ FIELDS = {
     "column of decimal commas": "Perméabilité\n" + CLEAN.replace(".", ",").replace(" ", "\n"),
     "quoted decimal commas": '"0,5","12,25","1.250,5"\n4,"0,0015",6\n',
     "thousands": '0.5,12.25,"1,250.5"\n4,0.0015,6\n',
+    "thousands among spaces": CLEAN.replace("1250", "1,250"),
+    "remarks": 'k,Remark\n0.5,"two\nlines; really"\n12.25,a\tb\n1250.5,\n4,\n0.0015,\n6,the end\n',
+    "title with numbers": "60 x 220 cells\n" + CLEAN,
     "fortran": "5.0D-01 1.225d1 1.2505D+03\n4. 1.5-003 6\n",
     "title": "Layer 36, in mD\n\n" + CLEAN.replace("\n", "\n\n"),
     "title with a slash": "Permeability\nLayer 36 / mD\n" + CLEAN,
@@ -86,6 +89,11 @@ def test_wrong_fields_say_why(tmp_path, content, words):
         field(tmp_path, content)
 
 
+def test_other_numbers_in_the_file_settle_what_a_point_means(tmp_path):
+    assert field(tmp_path, "1.250,5;1.200;3\n4;5;6,125") == [[1250.5, 1200, 3], [4, 5, 6.125]]
+    assert field(tmp_path, "1,250;2;3\n4;5;6")[0][0] == field(tmp_path, "1.250;2;3\n4;5;6")[0][0]
+
+
 def test_a_keyword_picks_a_column(tmp_path):
     rows = "".join(f"0,2;{k};sand\n" for k in range(6))
     assert field(tmp_path, f"PORO;Permx (mD);Facies\n{rows}", keyword="PERMX")[1] == [3, 4, 5]
@@ -142,6 +150,8 @@ TABLES = {
     "commented header": "# sw kro krw pc\n0.2 1 0 3\n0.5 0.25 0.25 2\n0.8 0 0.5 1\n",
     "spreadsheet": "Core 7\n;;\nPc [bar];KRO;k_rw;Water saturation;Note\n"
     "3;1;0;20%;dry\n\n2;0,25;0,25;50%;\n1;0;0,5;80%;wet\n",
+    "per cent": "Sw (%),krw,kro,pc,\n20,0,1,3,as it was at the start\n50,.25,.25,2\n80,.5,0,1\n",
+    "names with spaces": "Water saturation krw kro pc\n" + ROWS,
     "oil saturation": "So,kro,krw,pc\n0.2,0,0.5,1\n0.5,0.25,0.25,2\n0.8,1,0,3\n",
 }
 

@@ -21,15 +21,14 @@ def read_wells(
     if len(wells) > MOST_WELLS:
         findings.add("wells", f"there are {len(wells):,}; the limit is {MOST_WELLS:,}.")
         return []
-    found = []
+    found, typed = [], [name for name, table in wells.items() if "type" in table][:200]
     for name, table in wells.items():
         if not name.isprintable():
             findings.add(f"wells.{name!r}", "the name has a tab or a line break; remove it.")
         if "type" in table:
             found.append(_well(name, dict(table), domain, findings))
             continue
-        typed = [other for other in wells if "type" in wells[other]]
-        near = difflib.get_close_matches(name, typed[:200], 1) if len(table) < 2 else []
+        near = difflib.get_close_matches(name, typed, 1) if len(table) < 2 else []
         hint = f" Or did you mean the well '{near[0]}'?" if near else ""
         findings.add(f"wells.{name}.type", f'is missing; give "injector" or "producer".{hint}')
         findings.blamed.add("wells")  # the others cannot be judged as a set

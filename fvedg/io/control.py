@@ -2,6 +2,7 @@
 
 import logging
 import re
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from fvedg.model.problem import Problem
 from fvedg.model.schedule import Schedule
 from fvedg.parallel import Floats, say, together
 
-_HEADER = r"\bstart\b.*\bend\b|\bend\b.*\bstart\b"
+_HEADER = r"^(?=.*\bstart\b).*\bend\b"
 # Times that a spreadsheet has rounded still count as the case's, within this part of a step.
 _ROUNDING = 0.25
 
@@ -33,7 +34,8 @@ def read_control(path: str | PathLike[str], problem: Problem | Ensemble) -> Floa
         try:
             if comm.rank == 0:
                 found = find_file(str(path), [Path()])
-                rates = _read(Sheet(found, read_text(found), _HEADER), first, warnings.append)
+                sheet = Sheet(found, read_text(found), _HEADER)
+                rates = _read(sheet, first.schedule, warnings.append)
         except InputError as error:
             raise error.in_file(str(path)) from None
     rates, warnings = comm.bcast((rates, warnings))
@@ -43,55 +45,48 @@ def read_control(path: str | PathLike[str], problem: Problem | Ensemble) -> Floa
     return rates
 
 
-def _read(sheet: Sheet, problem: Problem, warn: Warn) -> Floats:
-    schedule, path = problem.schedule, sheet.path
-    names = ["start", "end", *(well.name for well in problem.wells)]
-    header = max(reversed(sheet.titles), key=lambda title: len(_match(title, names)), default=[])
-    where = _match(header, names)
-    rated = [name for name in schedule.names if name in where]
-    absent = [
-        n for n, c in zip(schedule.names, schedule.controlled, strict=True) if c and n not in where
-    ]
-    unknown = [k for k in sheet.filled if k not in where.values()]
-    unknown += [k for name, k in where.items() if name not in ("start", "end", *rated)]
-    mistakes = []
-    for k in unknown if header else ():
-        if k >= len(header):
-            line = next(n for n, row in zip(sheet.lines, sheet.rows, strict=True) if len(row) > k)
-            raise fault(path, "has more cells than the header; check for decimal commas.", line)
-        if header[k] and (absent or not rated or label(header[k]) in map(label, rated)):
-            cure = suggest(header[k], (absent or schedule.names)[:30])
-            mistakes.append(
-                Mistake(f"column '{header[k]:.40}'", f"is no well that still needs a rate; {cure}")
-            )
-        elif header[k]:
-            warn(f"{path}: the column '{header[k]:.40}' is no well with a rate, and is ignored.")
-    if not rated and not mistakes:
-        wanted = ",".join(["start", "end", *schedule.names[:5]])
-        mistakes.append(
-            Mistake("", f"names no well; put a header such as {wanted} above the rows.")
-        )
-    raise_any(mistakes)
-
-    columns = _columns(
-        sheet, {name: where[name] for name in ("start", "end", *rated) if name in where}
-    )
+def _read(sheet: Sheet, schedule: Schedule, warn: Warn) -> Floats:
+    where = _header(sheet, schedule, warn)
+    columns = _columns(sheet, where)
     edges = _edges(sheet, columns, schedule, warn)
-    given = np.column_stack([columns[name] for name in rated])
+    listed = [name in where for name in schedule.names]
+    given = np.column_stack([columns[name] for name in compress(schedule.names, listed)])
     rates = schedule.rates.copy()
-    rates[:, [schedule.names.index(name) for name in rated]] = _averaged(
-        given, edges, schedule, path, warn
-    )
+    rates[:, listed] = _averaged(given, edges, schedule, sheet.path, warn)
+    slack = 1e-9 * schedule.upper
+    outside = (rates < schedule.lower - slack) | (rates > schedule.upper + slack)
+    for interval, well in np.argwhere(outside & schedule.controlled)[:1]:
+        found = f"{schedule.names[well]} is {rates[interval, well]:g} in interval {interval + 1}"
+        warn(f"{sheet.path}: {found}, outside its min_rate and max_rate.")
+    return schedule.checked(rates)
+
+
+def _header(sheet: Sheet, schedule: Schedule, warn: Warn) -> dict[str, int]:
+    """The columns of start, end and the wells."""
+    path, names = sheet.path, ["start", "end", *schedule.names]
+    header = max(sheet.titles[:-50:-1], key=lambda title: len(_match(title, names)), default=[])
+    where = _match(header, names)
+    has_wells = bool(where.keys() - {"start", "end"})
+    absent = [name for name in compress(schedule.names, schedule.controlled) if name not in where]
+    if where and sheet.width > len(header):
+        line = next(n for n, r in zip(sheet.lines, sheet.rows, strict=True) if len(r) > len(header))
+        raise fault(path, "has more cells than the header; check for decimal commas.", line)
+    others = [header[k] for k in sorted(set(sheet.filled) - set(where.values())) if k < len(header)]
+    mistakes, found = [], set(map(folded, where))
+    for name in filter(None, others[:20]):
+        if folded(name) in found:
+            mistakes.append(Mistake(f"column '{name:.40}'", "is given twice; keep one."))
+        elif absent or not has_wells:
+            cure = suggest(name, (absent or schedule.names)[:30])
+            mistakes.append(Mistake(f"column '{name:.40}'", f"is no well with a rate; {cure}"))
+        else:
+            warn(f"{path}: the column '{name:.40}' is no well with a rate, and is ignored.")
+    raise_any(mistakes)
+    if not has_wells:
+        raise fault(path, f"names no well; put a header such as {','.join(names[:7])} above it.")
     if absent:
         warn(f"{path} has no column for {', '.join(absent)}; the case's rates are kept there.")
-    slack = 1e-9 * schedule.upper
-    outside = schedule.controlled & (
-        (rates < schedule.lower - slack) | (rates > schedule.upper + slack)
-    )
-    for interval, well in np.argwhere(outside)[:1]:
-        found = f"{schedule.names[well]} is {rates[interval, well]:g} in interval {interval + 1}"
-        warn(f"{path}: {found}, outside its min_rate and max_rate.")
-    return schedule.checked(rates)
+    return where
 
 
 def _match(title: list[str], names: list[str]) -> dict[str, int]:

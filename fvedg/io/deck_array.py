@@ -120,8 +120,8 @@ def _box(record: Record, items: list[str | None], before: Box) -> Box:
 def _leading_to(name: str, steps: list[_Step]) -> list[_Step]:
     """The steps on which the final array depends."""
     needed, kept = {name}, []
-    for step in reversed(steps):
-        if step.action == "IMPORT" and any(s.target in needed for s in steps[: steps.index(step)]):
+    for k, step in reversed(list(enumerate(steps))):
+        if step.action == "IMPORT" and any(s.target in needed for s in steps[:k]):
             raise step.record.fault(f"IMPORT may replace {name}; write that array out as text.")
         if step.target in needed:
             if step.action not in EDITS | {"VALUES"}:

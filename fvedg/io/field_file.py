@@ -10,6 +10,7 @@ from fvedg.io.deck import is_deck, without_comments
 from fvedg.io.deck_array import read_deck_array
 from fvedg.io.deck_numbers import parse_runs
 from fvedg.io.layers import Layer
+from fvedg.io.numerals import is_numeral
 from fvedg.io.sheet import Sheet, label
 from fvedg.io.text import Warn, fault, pieces, read_text
 from fvedg.parallel import Floats
@@ -72,7 +73,7 @@ def _from_npy(path: Path, layer: Layer) -> Floats:
 def _from_sheet(sheet: Sheet, layer: Layer, keyword: str | None) -> Floats:
     _drop_rulers(sheet, layer)
     headers = [row for row in sheet.titles if len(row) == sheet.width]
-    for header in headers if keyword else ():
+    for header in (row for row in sheet.titles if keyword and len(row) >= sheet.width):
         names = [label(name) for name in header]
         if label(keyword or "") in names:
             return _from_column(sheet, layer, names, names.index(label(keyword or "")))
@@ -85,6 +86,7 @@ def _from_sheet(sheet: Sheet, layer: Layer, keyword: str | None) -> Floats:
         header = max(reversed(headers), key=lambda row: sum(label(n) in _COUNTERS for n in row))
         names = [label(name) for name in header]
         free = [k for k in sheet.filled if names[k] not in _COUNTERS]
+        free = [k for k in free if any(map(is_numeral, sheet.cells(k)))]
         if len(free) == 1 or (not free and "k" in names):
             return _from_column(sheet, layer, names, free[0] if free else names.index("k"))
         if sheet.width != layer.columns or layer.number is None:
@@ -99,6 +101,8 @@ def _from_sheet(sheet: Sheet, layer: Layer, keyword: str | None) -> Floats:
                 f"has {lengths[k]} values where the other rows have {sheet.width}; fill it in."
             )
             raise fault(sheet.path, message, sheet.lines[k])
+    if sheet.titles and len(values) % layer.count:
+        layer.start(len(values), sheet.path, f"from line {sheet.lines[0]} on, it")
     return layer.of(values, sheet.path)
 
 
@@ -114,9 +118,9 @@ def _drop_rulers(sheet: Sheet, layer: Layer) -> None:
     if len(rows) != layer.rows or not is_ruler(top[-layer.columns :], layer.columns):
         return
     if not top[0] and is_ruler([row[0] for row in rows if row], layer.rows):
-        sheet.rows, sheet.lines, sheet.titles = [row[1:] for row in rows], sheet.lines[1:], []
+        sheet.trim(left=1)
     elif top[0] == "0" and all("." in cell or "," in cell for cell in rows[0]):
-        sheet.rows, sheet.lines = rows, sheet.lines[1:]
+        sheet.trim(left=0)
 
 
 def _from_column(sheet: Sheet, layer: Layer, names: list[str], column: int) -> Floats:

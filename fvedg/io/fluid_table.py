@@ -87,7 +87,8 @@ def _has_rows_of_three(text: str) -> bool:
 def _from_sheet(sheet: Sheet) -> tuple[Floats, str]:
     header = max(reversed(sheet.titles), key=lambda title: len(_named(title)), default=[])
     where = _named(header)
-    if len(where) < 2:
+    # Names with spaces in them cannot be matched to columns that spaces separate.
+    if len(where) < 2 or (sheet.separator == " " and len(header) != sheet.width):
         if len(sheet.filled) not in (3, 4):
             cure = "give Sw, krw, kro and optionally Pc, or name the columns so in a header"
             raise fault(sheet.path, f"has {len(sheet.filled)} columns; {cure}.")
@@ -103,6 +104,8 @@ def _from_sheet(sheet: Sheet) -> tuple[Floats, str]:
             for k in np.flatnonzero(written & ~np.isfinite(table[row]))[:1]:
                 message = f"{name} is {table[row, k]}; give a finite number."
                 raise fault(sheet.path, message, sheet.lines[k])
+    if "%" in "".join(header[where[saturation] :][:1]) and np.nanmax(table[0], initial=0) > 1:
+        table[0] /= 100
     if saturation == "So":
         table[0] = 1 - table[0]
         table = table[:, ::-1].copy() if table[0, 0] > table[0, -1] else table

@@ -12,6 +12,8 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in ((",", "."), (".", ","), (" '’", ".,"))
 }
+_POINTS_GROUP = {",", "thousands"}
+"""The marks of a file that has a number like 1.234,5."""
 
 
 class AmbiguousNumber(ValueError):
@@ -19,9 +21,11 @@ class AmbiguousNumber(ValueError):
 
 
 def decimal_marks(words: Iterable[str]) -> set[str]:
-    """The marks, of point and comma, that at least one of `words` can only use as its decimal."""
+    """Of point and comma, those that one of `words` can only use as its decimal mark."""
     marks = set()
     for word in words:
+        if "." in word and "," in word and _GROUPED["."].fullmatch(word):
+            marks |= _POINTS_GROUP
         for mark in ".,":
             if mark not in marks and mark in word and not _GROUPED[mark].fullmatch(word):
                 marks |= {mark} if is_numeral(word) else set()
@@ -38,9 +42,10 @@ def to_number(word: str, marks: Iterable[str] = ".") -> float:
         word = re.sub("[ '’]", "", word)
     for mark, other in (",.", ".,"):
         if mark in word and _GROUPED[mark].fullmatch(word):
-            if other in word or word.count(mark) > 1 or (mark == "," and marks == {"."}):
+            groups = marks == ({"."} if mark == "," else _POINTS_GROUP)
+            if groups or other in word or word.count(mark) > 1:
                 word = word.replace(mark, "")
-            elif marks != {mark} and (marks or mark == ","):
+            elif marks - {"thousands"} != {mark} and (marks or mark == ","):
                 raise AmbiguousNumber(word)
     word = word.replace(",", ".")
     word = _BARE_EXPONENT.sub("e", word) if "." in word else word

@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -34,7 +34,7 @@ class Sheet:
         above: list[str] = []
         data: list[str] = []
         self.lines: list[int] = []
-        for number, line in enumerate(text.split("\n"), 1):
+        for number, line in _lines(text):
             if not line.strip(' \t,;|"-:=\f'):
                 continue
             if comment := _COMMENT_LINE.match(line):
@@ -50,12 +50,14 @@ class Sheet:
             raise fault(path, "holds no rows of numbers; check that it is the right file.")
         self.separator = _separator(above, data, pairs)
         self.rows = [self._split(line) for line in data]
+        self.width = max(map(len, self.rows))
         alone = self.separator == " " and self.width == 1
         self.titles = [[t.strip('" \t')] if alone else self._split(t, title=True) for t in above]
 
-    @property
-    def width(self) -> int:
-        return max(map(len, self.rows))
+    def trim(self, left: int) -> None:
+        """Drop the first row, the titles, and `left` columns."""
+        self.rows, self.lines = [row[left:] for row in self.rows[1:]], self.lines[1:]
+        self.titles, self.width = [], self.width - left
 
     @cached_property
     def filled(self) -> list[int]:
@@ -104,7 +106,9 @@ class Sheet:
 
     def _split(self, line: str, title: bool = False) -> list[str]:
         if self.separator == " ":
-            words = _NAME.findall(line) if title else line.split()
+            words = line.split()
+            if title:
+                words = re.split(r" *\t\s*", line.strip()) if "\t" in line else _NAME.findall(line)
             return [word.strip('"').rstrip(",") for word in words]
         cells = line.split(self.separator)
         if '"' in line:
@@ -121,13 +125,28 @@ def label(title: str) -> str:
     return re.sub(r"[\s_-]+", "", _UNIT.sub("", folded(title)[:200]))
 
 
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines; a line break inside a quoted cell does not end one."""
+    lines, skipped = text.split("\n"), 0
+    for k, line in enumerate(lines):
+        if skipped:
+            skipped -= 1
+            continue
+        if line.count('"') % 2 and re.search(r'(?:^|[,;\t])"[^"]*$', line):
+            closing = (n for n, later in enumerate(lines[k + 1 : k + 20], 1) if '"' in later)
+            skipped = next(closing, 0)
+        yield k + 1, " ".join(lines[k : k + skipped + 1])
+
+
 def _is_data(line: str) -> bool:
-    """A row with a typing error is still data, so that it is refused and not skipped."""
-    words = [word for word in _ANY_SEPARATOR.split(_COMMENT.sub("", line)[:2000]) if word]
+    """A row with a typing error or a remark is still data, so that it is not skipped."""
+    line = _COMMENT.sub("", line)[:2000]
+    words = [word for word in _ANY_SEPARATOR.split(line) if word]
     parts = [part for w in words for part in ([w] if is_numeral(w) else w.split(",")) if part]
     numeric = [is_numeral(part) or part == "1*" for part in parts]
-    share = sum(numeric) / max(len(parts), 1)
-    return share > 0.5 or (share == 0.5 and numeric[0] and len(parts) > 2)
+    cells = [is_numeral(cell.strip(' "')) for cell in re.split("[,;|\t]", line.strip())]
+    mostly = sum(numeric) > len(parts) / 2 or numeric[:3] == [True] * 3
+    return mostly or (len(cells) > 1 and cells[0]) or sum(cells) >= max(2, len(cells) / 2)
 
 
 def _separator(above: list[str], data: list[str], pairs: bool) -> str:
@@ -137,26 +156,24 @@ def _separator(above: list[str], data: list[str], pairs: bool) -> str:
             return declared[1]
     sample = [re.sub(r'"[^"]*"', "0", line).strip() for line in data[:200]]
     joined = "\n".join(sample)
-    for mark in ";|":
-        if mark in joined:
-            return mark
-    if "," in joined and not _commas_are_inside_numbers(above, sample, pairs):
+    usual = {mark for mark in ";|\t" if 2 * sum(mark in line for line in sample) >= len(sample)}
+    for mark in sorted(usual - {"\t"}):
+        return mark
+    tabbed = "\t" in usual and not re.search(r",\s", joined)
+    if "," in joined and not tabbed and not _commas_are_inside_numbers(above, sample, pairs):
         # Eclipse tables mix commas with white space.
         mixed = re.search(r"\d[ \t]+[-+.\d]", joined) and not re.search(r",[^\s]", joined)
         return " " if mixed else ","
     # Tabs that only line the columns up are white space; a spreadsheet's tabs keep empty cells.
     counts = {line.count("\t") for line in data[:200]}
     aligned = len(counts) > 1 or re.search(r"\d +[-+.\d]", joined)
-    return "\t" if "\t" in joined and not aligned else " "
+    return "\t" if "\t" in usual and not aligned else " "
 
 
 def _commas_are_inside_numbers(above: list[str], sample: list[str], pairs: bool) -> bool:
-    if any("\t" in line for line in sample) and not any(re.search(r",\s", s) for s in sample):
-        return True
     words = [word for line in sample for word in line.split() if "," in word]
-    if not all(re.fullmatch(r"[-+−]?\d*,\d+(?:[eEdD][-+]?\d+)?%?", word) for word in words):
-        return False
-    if any(len(line.split()) > 1 for line in sample):
-        return True
+    decimals = all(re.fullmatch(r"[-+−]?\d*,\d+(?:[eEdD][-+]?\d+)?%?", word) for word in words)
+    if any(len(line.split()) > 1 or "," not in line for line in sample):
+        return decimals or (all(map(is_numeral, words)) and "." in "".join(sample))
     two_names = bool(above) and re.fullmatch(r"[^,]*,[^,\s][^,]*", above[-1]) is not None
-    return not (pairs or two_names)
+    return decimals and not (pairs or two_names)

@@ -32,7 +32,7 @@ _SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "is compressed; unpack it",
 }
-_MEMORY_PER_BYTE = 10
+_MEMORY_PER_BYTE = 20
 
 
 def fault(path: Path, message: str, line: int | None = None) -> InputError:

@@ -10,7 +10,7 @@ from fvedg.io.text import Warn, fault, is_guessed, read_bytes, to_text
 from fvedg.model.limits import MOST_CASE_BYTES
 
 _STRING_OR_COMMENT = re.compile(
-    r'''("""(?s:.*?)"""|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|[“”„][^“”\n]*+[“”]|‘[^’\n]*+’|#.*)'''
+    r'''("""(?s:.*?)"""|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|[“”„][^“”„\n]*+[“”]|‘[^‘’\n]*+’|#.*)'''
 )
 _ESCAPE = re.compile(r'\\(?:[\\"btnfr\n]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})|(\\)')
 _REPAIRS = (

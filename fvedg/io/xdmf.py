@@ -78,7 +78,8 @@ def _labels(grid: Element) -> Element | None:
 def _blocks(path: Path, grid: Element) -> list[tuple[np.ndarray, tuple[int, ...]]]:
     if _shape(grid) not in (*_CORNERS, "mixed"):
         return []  # tags on edges or points
-    nodes = _array(path, grid.find("Topology")).astype(np.int64)
+    with np.errstate(invalid="ignore"):  # NaN turns into a node that is not listed
+        nodes = _array(path, grid.find("Topology")).astype(np.int64)
     if _shape(grid) == "mixed":
         parts = _unmixed(path, nodes.ravel().tolist())
     else:
