@@ -97,6 +97,13 @@ def test_no_older_run_passes_for_one_that_failed_at_once(case, out, capsys):
     assert visible(out) == {"summary.json"} and summary(out)["objective"] is None
 
 
+def test_a_report_that_cannot_be_drawn_does_not_cost_the_numbers(case, out, monkeypatch):
+    monkeypatch.setattr("fvedg.plots.schedule", lambda _: 1 / 0)
+    assert run(words("gradient", case, out, output__report=True)) == 0
+    assert visible(out) == {"summary.json", "gradient.csv"}
+    assert "report.html is not written" in summary(out)["warnings"][0]
+
+
 def test_a_full_disk_keeps_the_earlier_results(case, out):
     before = contents(out)
     full = "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"

@@ -1,5 +1,8 @@
 """Start and end the process quickly, and check that its libraries fit together."""
 
+import atexit
+import contextlib
+import ctypes
 import gc
 import os
 import sys
@@ -31,9 +34,21 @@ def prepare_process() -> None:
     # The ranks are the parallelism; idle BLAS threads would only spin against them.
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))
+    # With more ranks than cores, a rank that waits should give way to one that works.
+    local = os.environ.get("MPI_LOCALNRANKS", "")
+    if local.isdigit() and int(local) > _cores():
+        os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+
+
+def _cores() -> int:
+    """The launcher's, since it may have bound this rank to one of them."""
+    try:
+        return len(os.sched_getaffinity(os.getppid()))
+    except (AttributeError, OSError):
+        return os.cpu_count() or 1
 
 
 def _launcher() -> tuple[str, int, int]:
@@ -134,4 +149,16 @@ def versions() -> str:
 
 
 def leave(status: int) -> NoReturn:
-    sys.exit(status)
+    """End the process without freeing its objects one by one, which takes 0.05 s or more."""
+    petsc = sys.modules.get("petsc4py.PETSc")
+    profiled = sys.getprofile() or sys.monitoring.get_tool(sys.monitoring.PROFILER_ID)
+    # A profiler and PETSc's -log_view report during an ordinary exit.
+    if petsc is None or profiled or "PETSC_OPTIONS" in os.environ or petsc.Log.isActive():
+        sys.exit(status)
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
+    ctypes.CDLL(None).fflush(None)  # PETSc prints through C's buffers
+    sys.modules["mpi4py.MPI"].Finalize()
+    os._exit(status)

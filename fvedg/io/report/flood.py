@@ -10,7 +10,7 @@ from fvedg.io.report.settings import settings_section
 from fvedg.io.report.slider import Slider
 from fvedg.io.results import wording
 from fvedg.io.results.summary import Origin, Summary
-from fvedg.io.results.tables import Table
+from fvedg.io.results.tables import Table, by_interval
 from fvedg.io.results.wording import number
 from fvedg.model.problem import Problem
 from fvedg.plots.curves import starting
@@ -96,8 +96,8 @@ def _rates(result: Result, summary: Summary, tables: dict[str, Table]) -> Iterat
         numbers = page.folded("taylor.csv", page.table(tables["taylor"]))
         yield page.section("taylor", "Taylor test", summary["taylor_verdict"], picture, numbers)
     parts = [page.picture(plots.schedule(result), "The rates over time, with their bounds")]
-    if "control" in tables:
-        parts.append(page.folded("control.csv", page.table(tables["control"])))
+    rates = page.table(by_interval(result.problem.schedule, result.rates))
+    parts.append(page.folded("The rates as numbers", rates))
     yield page.section("schedule", "Rate schedule", "", *parts)
 
 

@@ -71,6 +71,9 @@ class ResultsFolder:
         with self.create(name) as file:
             file.write(text.encode(errors="replace"))
 
+    def withdraw(self, subfolder: str) -> None:
+        shutil.rmtree(self.path / _DRAFT / subfolder, ignore_errors=True)
+
     def publish(self) -> list[str]:
         """Replace the older run by this one, and return its files' names. Collective."""
         self.comm.Barrier()

@@ -1,5 +1,6 @@
 """Which files a result becomes."""
 
+import logging
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -8,10 +9,11 @@ from mpi4py import MPI
 
 from fvedg.control.optimize import Optimum
 from fvedg.control.solver import Progress
+from fvedg.errors import SolverError
 from fvedg.io.results.folder import ResultsFolder
 from fvedg.io.results.summary import Origin, Summary, completed, json_text, of_result
 from fvedg.io.results.tables import Table, by_interval, csv_text
-from fvedg.parallel import together
+from fvedg.parallel import say, together
 from fvedg.simulation.result import Result
 
 if TYPE_CHECKING:
@@ -64,7 +66,12 @@ def write_flood(
         if shown and fields:
             from fvedg.io.results.paraview import write_fields
 
-            write_fields(folder, result, shown_times(result), progress)
+            try:
+                write_fields(folder, result, shown_times(result), progress)
+            except SolverError as error:  # the pressures of a run that has failed may fail again
+                say(folder.comm, f"The fields are not written: {error}", logging.WARNING)
+                if folder.comm.rank == 0:
+                    folder.withdraw("fields")
         if shown and report:
             from fvedg.io.report.flood import flood_page
 
@@ -80,19 +87,29 @@ def write_files(
     page: Callable[[Summary], str] | None = None,
 ) -> Summary:
     """Draft the tables, the page and summary.json from the first rank."""
-    summary = completed(summary, origin)
     with together(folder.comm):
         if folder.comm.rank == 0:
             for name, table in tables.items():
                 folder.write(f"{name}.csv", csv_text(table))
-            if page is not None:
-                import matplotlib.style
-
-                # The user's own style might ask for LaTeX, or for white ink.
-                with matplotlib.style.context("default"):
-                    folder.write("report.html", page(summary))
+            if page and (fault := _write_report(folder, page, completed(summary, origin))):
+                say(folder.comm, fault, logging.WARNING)
+                summary = summary | {"warnings": [*summary.get("warnings", []), fault]}
             folder.write("summary.json", json_text(completed(summary, origin)))
     return summary
+
+
+def _write_report(folder: ResultsFolder, page: Callable[[Summary], str], summary: Summary) -> str:
+    """Return a warning if the page cannot be drawn: that must not cost the run its numbers."""
+    import matplotlib.style
+
+    try:
+        # The user's own style might ask for LaTeX, or for white ink.
+        with matplotlib.style.context("default"):
+            text = page(summary)
+    except Exception as error:
+        return f"report.html is not written: drawing it failed with {error!r:.200}."
+    folder.write("report.html", text)
+    return ""
 
 
 def shown_times(result: Result) -> list[float]:
