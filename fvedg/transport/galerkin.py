@@ -187,13 +187,12 @@ class Galerkin(Transport):
         self._system.assemble(self.downstream(flow))
         right = self.by_nodes(by_saturation) + self._cut_by_nodes(nodal, by_cut)
         adjoint = -self._system.solve_transposed(nodal, right)
-        fill(self._adjoint, adjoint)
+        self._set_solution(nodal, adjoint)
 
         def by_flow(direction: Flow) -> tuple[Floats, Floats]:
+            # Other steps may have used the forms since.
             self._set_step(step.old, flow, step.dt, direction)
-            fill(self._adjoint, adjoint)
-            for field, values in zip(self._fields, self.nodal_laws.values(nodal), strict=False):
-                fill(field, values)
+            self._set_solution(nodal, adjoint)
             by_produced = self._constants.assemble(self._by_production)[:, 0] / self.cells.area
             by_rates = self.sources.mean(by_produced) * ~self.sources.injects
             return self._velocities.assemble(self._by_u), by_rates
@@ -216,6 +215,11 @@ class Galerkin(Transport):
         self._velocities.assign(s.u, flow.outflow)
         self._velocities.assign(s.direction, (direction or flow).outflow)
         self._constants.assign(s.production, self.produced(flow) / self.cells.area)
+
+    def _set_solution(self, nodal: Floats, adjoint: Floats) -> None:
+        fill(self._adjoint, adjoint)
+        for field, values in zip(self._fields, self.nodal_laws.values(nodal), strict=False):
+            fill(field, values)
 
 
 def fill(function: dolfinx.fem.Function, owned: Floats) -> None:

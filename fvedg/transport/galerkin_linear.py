@@ -74,7 +74,7 @@ class DownstreamSolver:
     def follow(self, downstream: np.ndarray | None) -> None:
         """Order this rank's nodes like this from now on; None keeps their order."""
         self._give_up()
-        if self._direct._chosen:
+        if self._direct.chosen:
             return
         mat = self._matrix.mat
         self._ksp = ksp = PETSc.KSP().create(self._matrix.comm)

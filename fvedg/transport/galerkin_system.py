@@ -45,12 +45,12 @@ class System:
         """Newton's method from `c`, with the step cut off node by node."""
         b = dolfinx.fem.assemble_vector(source)
         b.scatter_reverse(dolfinx.la.InsertMode.add)
-        floors, floor = iter(_FLOORS), 0.0
+        floors, floor, length = iter(_FLOORS), 0.0, 1.0
         for _ in range(_MOST_ITERATIONS):
             terms = map(FormMatrix.times, self._matrices, self._laws.values(c))
             defect = sum(terms, b.array[: len(c)])
             self._linearise(self._laws.slopes(c, floor))
-            step = self._linear.solve(defect, tolerance=1e-4)
+            step = self._linear.solve(defect, tolerance=1e-4 if length > 1e-3 else 1e-6)
             length = largest(self._comm, abs(step))
             if not np.isfinite(length):
                 raise NotConverged("Newton's method diverged")
