@@ -1,7 +1,5 @@
 """Sparse matrices and solves in PETSc, on NumPy arrays of this rank's entries."""
 
-import itertools
-import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +8,10 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from fvedg.errors import InputError, Mistake, NotConverged
+from fvedg import petsc_options
+from fvedg.errors import NotConverged
 from fvedg.parallel import Floats
 
-_SOLVER_OPTIONS = ("ksp_", "pc_", "mat_", "sub_", "mg_", "fieldsplit_")
-_NUMBERS = itertools.count()
 # PETSc's own factorisations start faster; MUMPS wins where the dense blocks grow.
 _MOST_FOR_PETSC = 40_000
 
@@ -75,21 +72,23 @@ class LinearSolver:
         if definite:
             matrix.mat.setOption(PETSc.Mat.Option.SPD, True)
             matrix.mat.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        chosen = _user_options(name, options)
-        settings = _defaults(matrix, definite, pivoting, bool(patience or "pc_type" in chosen))
-        if "pc_type" in chosen:
-            self._patience = 0
-        elif incomplete:
-            settings = _incomplete_cholesky(matrix.comm)
-        prefix = _register({**settings, **chosen}, self)
+        chosen = self.chosen = petsc_options.for_solver(name, options)
+        if chosen.get("pc_type", "lu") not in ("lu", "cholesky"):
+            settings, self._patience = _krylov(definite), 0
+        elif incomplete and "pc_type" not in chosen:
+            settings = _krylov(definite) | _incomplete_cholesky(matrix.comm)
+        else:
+            settings = _direct(matrix, definite, pivoting, chosen.get("pc_factor_mat_solver_type"))
+            settings |= _krylov(definite) if patience else {}
+        self._prefix = petsc_options.register({**settings, **chosen}, self)
         self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOptionsPrefix(prefix)
+        self._ksp.setOptionsPrefix(self._prefix)
         self._ksp.setOperators(matrix.mat)
         try:
             self._ksp.setFromOptions()
         except PETSc.Error:
-            raise _refusal(chosen) from None
-        self._chosen = chosen
+            raise petsc_options.refusal(chosen) from None
+        self._untried = set(chosen)
         self._x, self._b = matrix.mat.createVecs()
         self._most = self._ksp.getTolerances()[3]
 
@@ -102,7 +101,7 @@ class LinearSolver:
         ksp = self._ksp
         method = ksp.solveTranspose if transposed else ksp.solve
         for fresh in (True,) if self._stale or not self._patience else (False, True):
-            if "ksp_rtol" not in self._chosen:
+            if "ksp_rtol" not in self.chosen:
                 ksp.setTolerances(rtol=tolerance)
             if self._patience:
                 ksp.getPC().setReusePreconditioner(not fresh)
@@ -112,11 +111,16 @@ class LinearSolver:
             except PETSc.Error as error:
                 if error.ierr == 55:
                     raise MemoryError from None
-                if self._chosen:
-                    raise _refusal(self._chosen) from None
+                if self.chosen:
+                    raise petsc_options.refusal(self.chosen) from None
                 raise
             failed = ksp.getConvergedReason() < 0
             self._stale = failed or ksp.getIterationNumber() > self._patience
+            if self._untried:
+                petsc_options.warn_of_unused(
+                    self._matrix.comm, self._name, self._prefix, self._untried
+                )
+                self._untried = set()
             if not failed:
                 return solution
         reason = ksp.getConvergedReason()
@@ -136,46 +140,31 @@ def _apply(operation: Any, given: PETSc.Vec, values: Floats, answer: PETSc.Vec) 
     return result
 
 
-def _defaults(matrix: Matrix, definite: bool, pivoting: bool, iterative: bool) -> dict[str, Any]:
+def _krylov(definite: bool) -> dict[str, Any]:
+    return {"ksp_type": "cg" if definite else "gmres", "ksp_max_it": 5000}
+
+
+def _direct(matrix: Matrix, definite: bool, pivoting: bool, package: str | None) -> dict[str, Any]:
     settings: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky" if definite else "lu"}
-    if iterative:
-        settings |= {"ksp_type": "cg" if definite else "gmres", "ksp_max_it": 2000}
-    if pivoting or matrix.comm.size > 1 or matrix.mat.getSize()[0] > _MOST_FOR_PETSC:
-        settings["pc_factor_mat_solver_type"] = "mumps"
+    if package is None:
+        large = matrix.comm.size > 1 or matrix.mat.getSize()[0] > _MOST_FOR_PETSC
+        package = "mumps" if pivoting or large else "petsc"
+    settings["pc_factor_mat_solver_type"] = package
+    if package == "mumps":
         settings["mat_mumps_icntl_14"] = 200 if pivoting else 50  # spare room, in per cent
-    else:
+    elif package == "petsc":
         settings["pc_factor_mat_ordering_type"] = "nd"
         settings["pc_factor_zeropivot"] = 1e-300  # the entries carry the user's units
     return settings
 
 
 def _incomplete_cholesky(comm: MPI.Comm) -> dict[str, Any]:
-    factor = {"pc_type": "icc", "pc_factor_levels": 1, "pc_factor_mat_ordering_type": "rcm"}
+    factor: dict[str, Any] = {
+        "pc_type": "icc",
+        "pc_factor_levels": 1,
+        "pc_factor_mat_ordering_type": "rcm",
+    }
     factor["pc_factor_zeropivot"] = 1e-300
     if comm.size > 1:
-        factor = {"pc_type": "bjacobi", **{f"sub_{key}": value for key, value in factor.items()}}
-    return {"ksp_type": "cg", "ksp_max_it": 5000, **factor}
-
-
-def _user_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    given = {**PETSc.Options().getAll(), **{key.lstrip("-"): v for key, v in options.items()}}
-    general = {key: value for key, value in given.items() if key.startswith(_SOLVER_OPTIONS)}
-    named = {k.removeprefix(f"{name}_"): v for k, v in given.items() if k.startswith(f"{name}_")}
-    return general | named
-
-
-def _register(settings: Mapping[str, Any], owner: object) -> str:
-    """Enter options under a prefix of their own, for as long as `owner` lives."""
-    prefix = f"fvedg{next(_NUMBERS)}_"
-    database = PETSc.Options(prefix)
-    for key, value in settings.items():
-        database[key] = None if value == "" else value
-    forget = weakref.finalize(owner, lambda: [database.delValue(key) for key in settings])
-    forget.atexit = False
-    return prefix
-
-
-def _refusal(chosen: Mapping[str, Any]) -> InputError:
-    listed = ", ".join(f"{key} = {value}" for key, value in chosen.items())
-    cure = "check their spelling, and that this build of PETSc has them"
-    return InputError(Mistake("petsc", f"PETSc refused the options {listed}; {cure}."))
+        return {"pc_type": "bjacobi", **{f"sub_{key}": value for key, value in factor.items()}}
+    return factor

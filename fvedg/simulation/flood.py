@@ -7,6 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
+from fvedg import petsc_options
 from fvedg.errors import NotConverged, SolverError
 from fvedg.flow.darcy import Darcy
 from fvedg.flow.field import Flow
@@ -37,6 +38,7 @@ class Flood:
 
     def __init__(self, problem: Problem, method: Method) -> None:
         self.problem, self.method = problem, method
+        petsc_options.hand_over(problem.comm, method.petsc)
         self.darcy = Darcy(problem, method.flow, method.flow_solver, method.petsc)
         self.splitting = Splitting(problem, self.darcy)
         module, _, name = SCHEMES[method.transport].rpartition(".")

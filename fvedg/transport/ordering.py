@@ -163,7 +163,8 @@ def _cut_back_edges(
             tried[cell] += 1
             if i == 3:
                 depth -= 1
-            elif (fed := feeds[cell, i]) < count:
+            elif feeds[cell, i] < count:
+                fed = feeds[cell, i]
                 if tried[fed] == 0:
                     depth += 1
                     path[depth], tried[fed] = fed, 1
