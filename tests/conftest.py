@@ -1,10 +1,15 @@
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from mpi4py import MPI  # noqa: F401  (must load before DOLFINx and PETSc)
+
+import pytest
+
+# The tests start more ranks than there may be cores; MPICH then should not spin.
+os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 
 ROOT = Path(__file__).resolve().parent.parent
 

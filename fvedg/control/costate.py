@@ -54,7 +54,7 @@ class Costate:
             is_darcy_step = level % flood.splitting.every == 0 or not velocities
             if is_darcy_step or level in self._wanted:
                 extra = None if term.by_outflow is None else term.by_outflow / dt
-                fields = self._darcy_step(c, star, extra)
+                fields = costate_flow(flood, c, star, extra)
                 if level in self._wanted:
                     self.fields[level] = fields
                 if is_darcy_step:
@@ -87,18 +87,6 @@ class Costate:
         scheme.matrix.fill(jacobian)
         return scheme.solver.solve(right).reshape(-1, 3)
 
-    def _darcy_step(self, c: Floats, star: Floats, extra_load: Floats | None) -> Fields[Floats]:
-        """(5.3)"""
-        cells, darcy = self._problem.cells, self._flood.darcy
-        b = spline.evaluate(self._laws.oil_fraction, volumes.values(c, POINTS), derivative=True)
-        weights = (b * volumes.values(star, POINTS)).sum(axis=2) * cells.area[:, None] / 9
-        load = -diamonds.load(cells, weights[..., None] * volumes.gradients(cells, c)[:, None])
-        if extra_load is not None:
-            load += extra_load
-        darcy.solver.use(darcy.medium(c).resistivity)
-        outflow = darcy.solver.solve(np.zeros(cells.count), load)
-        return Fields(star, darcy.solver.pressure(outflow, load), outflow)
-
     def _collect(self, by_step: Floats, well_pressures: dict[int, Floats]) -> None:
         """Add −(r_0 − r_1) p*, which is linear in time between the Darcy steps."""
         schedule, sources = self._problem.schedule, self._problem.sources
@@ -109,6 +97,18 @@ class Costate:
         if schedule.mode == "share":
             by_step += by_step[:, ~sources.injects].mean(axis=1, keepdims=True)
         np.add.at(self.by_rates, schedule.interval_of_step, by_step[:, schedule.rated])
+
+
+def costate_flow(flood: Flood, c: Floats, star: Floats, load: Floats | None) -> Fields[Floats]:
+    """u* and p* from c and c*, (5.3). `load` is the objective's own derivative by the outflows."""
+    cells, darcy, table = flood.problem.cells, flood.darcy, flood.problem.fluid.laws.oil_fraction
+    b = spline.evaluate(table, volumes.values(c, POINTS), derivative=True)
+    weights = (b * volumes.values(star, POINTS)).sum(axis=2) * cells.area[:, None] / 9
+    pull = diamonds.load(cells, weights[..., None] * volumes.gradients(cells, c)[:, None])
+    load = -pull if load is None else load - pull
+    darcy.solver.use(darcy.medium(c).resistivity)
+    outflow = darcy.solver.solve(np.zeros(cells.count), load)
+    return Fields(star, darcy.solver.pressure(outflow, load), outflow)
 
 
 def _extrapolated(velocities: list[tuple[int, Floats]], level: int) -> Floats:

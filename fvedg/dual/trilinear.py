@@ -9,7 +9,7 @@ import numpy as np
 
 from fvedg.compiled import inline, kernel
 from fvedg.dual import volumes
-from fvedg.mesh.cells import NEXT, Cells
+from fvedg.mesh.cells import Cells
 from fvedg.model.spline import law
 from fvedg.parallel import Floats, Indices
 
@@ -19,9 +19,6 @@ class Trilinear:
         """`table` holds D/κ, and `xi` is (cells, 3): the penalty ξ of each edge."""
         self._cells, self._table, self.xi = cells, table, np.ascontiguousarray(xi, float)
         self._stiffness = cells.with_ghosts(volumes.stiffness(cells, conductivity))
-        starts = cells.vertices[:, NEXT]
-        self.aligned = np.where(starts[: cells.count] == starts.ravel()[cells.across], 1.0, -1.0)
-        """+1 where the cells on both sides run along their edge the same way."""
 
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """Global rows and columns of the (cells, 3, 4, 3) derivatives; -1 beyond a wall."""
@@ -38,7 +35,7 @@ class Trilinear:
         """Add A_h(frozen; c, ψ_i), and `by[0]` × its derivative by c + `by[1]` × that by frozen."""
         extended = self._cells.with_ghosts(c)
         frozen = extended if frozen is c else self._cells.with_ghosts(frozen)
-        mesh = self._stiffness, self._cells.across, self.aligned, self.xi
+        mesh = self._stiffness, self._cells.across, self._cells.aligned, self.xi
         _rows(self._table, *mesh, frozen, extended, *by, residual, jacobian)
 
 

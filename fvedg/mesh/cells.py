@@ -83,6 +83,17 @@ class Cells:
         return np.where(sharing == 2, other, -1).astype(np.int32).reshape(-1, 3)[: self.count]
 
     @cached_property
+    def aligned(self) -> Floats:
+        """(cells, 3): +1 where the cells on both sides run along an edge the same way, else -1."""
+        starts = self.vertices[:, NEXT]
+        return np.where(starts[: self.count] == starts.ravel()[self.across], 1.0, -1.0)
+
+    def jump(self, values: Floats, sign: Floats | float = 1.0) -> Floats:
+        """(cells, 3): each side's value less `sign` times the one across; zero at a wall."""
+        facing = self.with_ghosts(values).ravel()[self.across]
+        return np.where(self.across < 0, 0, values - sign * facing)
+
+    @cached_property
     def normals(self) -> Floats:
         """(cells and ghosts, 3, 2): outward normals, as long as their edges."""
         along = self.corners[:, PREVIOUS] - self.corners[:, NEXT]

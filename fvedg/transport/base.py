@@ -6,7 +6,7 @@ A saturation is a (cells, 3) array of values at the edge midpoints of this rank'
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -54,6 +54,9 @@ class Pullback:
 
 
 class Transport(ABC):
+    mass: ClassVar[Floats] = np.eye(3) / 3
+    """A cell's mass matrix, over its pore volume."""
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.cells, self.sources = problem, problem.cells, problem.sources
         self.laws = problem.fluid.laws

@@ -26,6 +26,8 @@ _BLOWN_UP = 1e3
 
 
 class Dfve(Transport):
+    mass = volumes.MASS
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
         cells, self._lagged = self.cells, settings.stepping == "lagged"
@@ -65,7 +67,7 @@ class Dfve(Transport):
         self.matrix.fill(self._jacobian)
         right = self.through_oil_cut(c, by_saturation, by_cut)
         multiplier = self.solver.solve(right, transposed=True).reshape(-1, 3)
-        by_old = (self.problem.pore_volume / step.dt)[:, None] * (multiplier @ volumes.MASS)
+        by_old = (self.problem.pore_volume / step.dt)[:, None] * (multiplier @ self.mass)
         if self._lagged:
             self._assemble(flow, step.dt, old, c, COEFFICIENTS)
             self.matrix.fill(self._jacobian)

@@ -11,7 +11,7 @@ import numpy as np
 from fvedg.dual import volumes
 from fvedg.dual.trilinear import Trilinear
 from fvedg.linear import LinearSolver, Matrix
-from fvedg.mesh.cells import MIDPOINTS, NEXT, PREVIOUS, Cells
+from fvedg.mesh.cells import MIDPOINTS, NEXT, PREVIOUS
 from fvedg.model import spline
 from fvedg.model.problem import Problem
 from fvedg.parallel import Floats
@@ -38,13 +38,13 @@ def riesz_projection(
     vertex, at_spokes = np.arange(3), fluxes(_SPOKE_MIDDLES)
     spoke = (at_spokes[:, vertex, PREVIOUS] - at_spokes[:, vertex, NEXT]) / 3
     right = spoke[:, NEXT] - spoke[:, PREVIOUS]
-    right -= _jump(cells, fluxes(MIDPOINTS)[:, vertex, vertex], 1.0) / 2
+    right -= cells.jump(fluxes(MIDPOINTS)[:, vertex, vertex]) / 2
     storage = problem.pore_volume / problem.time.end
     shapes = (volumes.POINTS * (2 * volumes.POINTS - 1)).sum(axis=1) / 9
     right += storage[:, None] * (excess @ shapes.T)
     # Along an edge, the rest has a mean and a tilt, and their jumps enter the last two terms.
-    mean = _jump(cells, (excess[:, NEXT] + excess[:, PREVIOUS]) / 6, 1.0)
-    tilt = form.xi / 3 * _jump(cells, (excess[:, NEXT] - excess[:, PREVIOUS]) / 2, form.aligned)
+    mean = cells.jump((excess[:, NEXT] + excess[:, PREVIOUS]) / 6)
+    tilt = form.xi / 3 * cells.jump((excess[:, NEXT] - excess[:, PREVIOUS]) / 2, cells.aligned)
     right -= np.einsum("ki,kil->kl", mean * spline.evaluate(table, linear), stiffness) / 2
     right += form.xi * mean + tilt[:, NEXT] - tilt[:, PREVIOUS]
 
@@ -53,8 +53,3 @@ def riesz_projection(
     jacobian[:, :, 0] += storage[:, None, None] * volumes.MASS
     matrix.fill(jacobian)
     return linear + solver.solve(right).reshape(-1, 3)
-
-
-def _jump(cells: Cells, values: Floats, sign: Floats | float) -> Floats:
-    facing = cells.with_ghosts(values).ravel()[cells.across]
-    return np.where(cells.across < 0, 0, values - sign * facing)

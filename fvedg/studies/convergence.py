@@ -1,0 +1,152 @@
+"""The errors that the paper's section 4 bounds, measured against a manufactured solution."""
+
+import math
+from collections.abc import Iterator
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fvedg.control.adjoint import Adjoint
+from fvedg.control.costate import Costate, costate_flow
+from fvedg.control.optimize import optimize
+from fvedg.control.solver import Progress
+from fvedg.dual import diamonds, volumes
+from fvedg.errors import SolverError, check_number, raise_any
+from fvedg.mesh.cells import NEXT, PREVIOUS, Cells
+from fvedg.model.problem import Problem
+from fvedg.parallel import Floats, total
+from fvedg.simulation.fields import Fields
+from fvedg.simulation.flood import Flood
+from fvedg.simulation.method import Method
+from fvedg.simulation.replay import Replay
+from fvedg.studies import manufactured
+from fvedg.studies.runs import FIGURES, labelled
+
+# isort: split
+import dolfinx
+
+ERRORS = ("u", "p", "c", "u_star", "p_star", "c_star", "q", "c_h1", "c_star_h1")
+_POINTS = volumes.POINTS.reshape(-1, 3)
+_SAMPLED_TIMES, _MOST_LEVELS, _MOST_DISTORTION = 4, 6, 0.3
+
+
+def convergence(
+    method: Method | None = None,
+    *,
+    levels: int = 4,
+    distortion: float = 0.0,
+    darcy_every: int = 1,
+    coarsest: int = 8,
+    progress: Progress | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> dict[str, list[float]]:
+    """Optimise on n × n squares with n steps, doubling n from `coarsest`; a row per level.
+
+    A field's error is its largest at the quarters of the time span, and the rate's is in
+    L²(0, T). `distortion` moves each inner vertex by up to that part of a square's side.
+    """
+    raise_any(
+        check_number("levels", levels, least=1, most=_MOST_LEVELS, whole=True)
+        + check_number("distortion", distortion, least=0, most=_MOST_DISTORTION)
+        + check_number("coarsest", coarsest, least=_SAMPLED_TIMES, whole=True)
+    )
+    method = method or Method(transport="dfve", gradient="costate")
+    table: dict[str, list[float]] = {}
+    rates = None
+    for n in (coarsest * 2**level for level in range(levels)):
+        mesh = unit_square(comm, n, distortion)
+        problem = manufactured.manufactured_problem(mesh, n, darcy_every)
+        try:
+            best = optimize(problem, rates, method=method, progress=labelled(progress, f"{n}²"))
+            if not best.converged:
+                raise SolverError(f"the optimiser did not converge. {best.reason}")
+        except SolverError as cause:
+            error = SolverError(f"on {n} × {n} squares, {cause}")
+            error.result = table or None
+            raise error from None
+        errors = _field_errors(Flood(problem, method), best.rates)
+        errors["q"] = _rate_error(problem, best.rates)
+        row = {"h": problem.cells.longest_edge, "dt": problem.time.dt}
+        row |= {name: errors[name] for name in ERRORS}
+        row |= {name: getattr(best, name) for name in FIGURES}
+        for column, value in (row | {"cells": problem.cells.global_count}).items():
+            table.setdefault(column, []).append(value)
+        rates = best.rates.repeat(2, axis=0)
+    return table
+
+
+def orders(table: dict[str, list[float]]) -> dict[str, float]:
+    """From the last two rows."""
+    refinement = table["h"][-2] / table["h"][-1]
+    return {name: math.log(table[name][-2] / table[name][-1], refinement) for name in ERRORS}
+
+
+def unit_square(comm: MPI.Comm, n: int, distortion: float = 0.0) -> dolfinx.mesh.Mesh:
+    """The vertices move at random, and alike on any number of ranks."""
+    diagonal = dolfinx.mesh.DiagonalType.left_right
+    mesh = dolfinx.mesh.create_unit_square(comm, n, n, diagonal=diagonal)
+    x = mesh.geometry.x[:, :2]
+    i, j = np.rint(n * x).astype(int).T
+    random = np.random.default_rng(n)
+    angle, reach = random.uniform(0, 2 * np.pi, (n + 1, n + 1)), random.random((n + 1, n + 1))
+    inner = (i % n > 0) & (j % n > 0)
+    directions = np.column_stack([np.cos(angle[i, j]), np.sin(angle[i, j])])
+    x += (distortion / n * inner * np.sqrt(reach[i, j]))[:, None] * directions
+    return mesh
+
+
+def _field_errors(flood: Flood, rates: Floats) -> dict[str, float]:
+    problem, exact = flood.problem, manufactured.formulas()
+    cells, points = problem.cells, problem.cells.points(_POINTS)
+    errors = dict.fromkeys(ERRORS, 0.0)
+
+    def norm(values: Floats) -> float:
+        squares = (values**2).reshape(cells.count, len(_POINTS), -1).sum(axis=2).mean(axis=1)
+        return math.sqrt(total(cells.comm, cells.area @ squares))
+
+    for star, t, fields in _sampled_fields(flood, rates):
+        c, pressure = fields.saturation, fields.pressure[:, None] - exact[f"p{star}"](points, t)
+        slopes = volumes.gradients(cells, c)[:, None] - exact[f"c{star}_gradient"](points, t)
+        velocity = diamonds.velocity(cells, fields.velocity, _POINTS)
+        found = {
+            f"u{star}": norm(velocity - exact[f"u{star}"](points, t)),
+            f"p{star}": norm(pressure - total(cells.comm, cells.area @ pressure.mean(axis=1))),
+            f"c{star}": norm(volumes.values(c, _POINTS) - exact[f"c{star}"](points, t)),
+            f"c{star}_h1": math.hypot(norm(slopes), _jump_norm(cells, c)),
+        }
+        errors |= {name: max(errors[name], error) for name, error in found.items()}
+    return errors
+
+
+def _sampled_fields(flood: Flood, rates: Floats) -> Iterator[tuple[str, float, Fields[Floats]]]:
+    """The state, and the costate, which for the exact adjoint is its multiplier."""
+    problem, steps = flood.problem, flood.problem.time.steps
+    states = [state for state, _ in flood.march(flood.start, rates, steps)]
+    saturations = {state.step: state.saturation for state in (flood.start, *states)}
+    sampled = {steps * k // _SAMPLED_TIMES for k in range(_SAMPLED_TIMES + 1)}
+    replay, times = Replay(flood, rates, saturations), problem.schedule.times
+    for step in sorted(sampled - {0}):
+        yield "", times[step], replay.fields(times[step])
+    is_costate = flood.method.gradient == "costate"
+    backward = Costate(flood, rates) if is_costate else Adjoint(flood, rates)
+    assert isinstance(problem.objective, manufactured.ManufacturedObjective)
+    for step, star in backward.run(reversed(states)):
+        if step in sampled:
+            if not is_costate:
+                star = star @ np.linalg.inv(flood.transport.mass) / problem.pore_volume[:, None]
+            load = problem.objective.flow_load(times[step])
+            yield "_star", times[step], costate_flow(flood, saturations[step], star, load)
+
+
+def _jump_norm(cells: Cells, c: Floats) -> float:
+    """The square root of Σ ∫ [c]²/h_e over the interior edges."""
+    tilt = c[:, PREVIOUS] - c[:, NEXT]
+    jumps = cells.jump(c) ** 2 + cells.jump(tilt, cells.aligned) ** 2 / 3
+    return math.sqrt(total(cells.comm, jumps.sum() / 2))
+
+
+def _rate_error(problem: Problem, rates: Floats) -> float:
+    parts = (np.arange(32) + 0.5) / 32
+    times = problem.schedule.times[:-1, None] + problem.time.dt * parts
+    return math.sqrt(np.mean((rates - manufactured.rate(times)) ** 2))
