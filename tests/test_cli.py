@@ -117,6 +117,14 @@ def test_convergence_of_a_case_has_every_column(case, out):
     assert all(found[key] is not None for key in EVERY_SUMMARY)
 
 
+def test_convergence_without_a_case_runs_the_papers_method(out):
+    assert run(words("convergence", None, out, "--levels", 2, "--distort", "0.1")) == 0
+    found = summary(out)
+    assert (found["method"]["transport"], found["method"]["gradient"]) == ("dfve", "costate")
+    assert len(found["orders"]) == 9 and min(found["orders"].values()) > 0.5
+    assert "Every error falls at order" in (out / "report.html").read_text()
+
+
 @pytest.mark.parametrize(
     ("given", "named"),
     [

@@ -82,6 +82,10 @@ def _refine(session: "Session") -> int:
 def _manufactured(session: "Session") -> int:
     given = session.arguments
     method, darcy_every = load_method(["method.transport=dfve", *given.set])
+    settings = {key.lower(): table for key, table in apply_overrides({}, given.set).items()}
+    asked = {key.lower() for key in settings.get("method", {})}
+    if method.transport == "dfve" and method.optimizer != "tao" and "gradient" not in asked:
+        method = method.changed(gradient="costate")  # the whole of the paper's method
     session.origin.settings = {"time": {"darcy_every": darcy_every}}
     session.folder.open()
     from fvedg.studies.convergence import convergence, orders
@@ -97,7 +101,7 @@ def _manufactured(session: "Session") -> int:
         session.origin.failure = str(error)
     note = "Errors are against a manufactured solution of the whole optimality system."
     details = {"orders": orders(table) if len(table["h"]) > 1 else {}, "notes": [note]}
-    report = apply_overrides({}, given.set).get("output", {}).get("report", True)
+    report = settings.get("output", {}).get("report", True)
     return _deliver(session, method, table, details, report)
 
 
@@ -113,13 +117,8 @@ def _deliver(
         page = convergence_page(table, session.origin, session.units.length)
     summary = _summary(session, method, table, -1) | details
     write_files(session.folder, summary, session.origin, {"convergence": table}, page)
-    errors = wording.convergence_tables(table)[0]
-    found = {name: order for name, order in details["orders"].items() if order is not None}
-    last = {"h": "order"} | {name: f"{order:.2f}" for name, order in found.items()}
-    lines = wording.aligned(
-        {name: [*column, last.get(name, "")] for name, column in errors.items()}
-    )
-    session.finish([*lines, *details["notes"], f"{wording.orders(found)}."])
+    lines = wording.aligned(wording.convergence_tables(table, details["orders"])[0])
+    session.finish([*lines, *details["notes"], f"{wording.orders(details['orders'])}."])
     return NOT_CONVERGED if session.origin.failure else DONE
 
 

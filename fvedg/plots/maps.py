@@ -16,7 +16,7 @@ from fvedg.plots.raster import Raster
 from fvedg.simulation.result import Result
 
 _MOST_LABELS = 30
-_MOST_HEIGHT = 5.2
+_MOST_HEIGHT = 4.8
 
 
 def rock(problem: Problem) -> Figure:
@@ -91,7 +91,7 @@ class Map:
     def _panels(self, count: int) -> tuple[Figure, list[Axes]]:
         shape = self._raster.height / self._raster.width
         columns = 1 if shape < 0.45 else count if shape > 1.4 else min(count, 2)
-        height = min(_MOST_HEIGHT, shape * (style.WIDTH / columns - 1.3))
+        height = min(_MOST_HEIGHT * max(shape, 1) ** 0.4, shape * (style.WIDTH / columns - 1.3))
         width = columns * (height / shape + 1.3)
         figure, axes = style.panels(count, columns, height + 0.7, max(width, 4.0))
         figure.set_layout_engine("compressed", **style.PADDING)

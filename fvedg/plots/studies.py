@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from fvedg.control.optimize import Optimum
 from fvedg.io.results.tables import ERRORS, Table, measured, overshoot, shown_wells
@@ -28,7 +28,6 @@ def comparison(table: Table) -> Figure:
     }
     figure, axes = style.panels(4, 2, 2.1)
     for ax, (title, (label, values)) in zip(axes, shown.items(), strict=True):
-        values = np.where(np.array(table["status"]) == "ok", values, np.nan)
         lengths = np.where(values > _ROUND_OFF, values, 0)
         colours = [_look(scheme)["color"] for scheme in table["transport"]]
         bars = ax.barh(list(table["transport"]), lengths, 0.65, color=colours)
@@ -73,11 +72,11 @@ def convergence(table: Table, length: str = "") -> Figure:
     groups = {
         "State": ("u", "p", "c"),
         "Costate and control": ("u_star", "p_star", "c_star", "q"),
-        "Saturations in the broken H¹ norm": ("c_h1", "c_star_h1"),
+        "Broken H¹ norm": ("c_h1", "c_star_h1"),
     }
     present = measured(table)
     drawn = {title: kept for title, g in groups.items() if (kept := [n for n in g if n in present])}
-    figure, axes = style.panels(max(len(drawn), 1), 3, 3.6)
+    figure, axes = style.panels(max(len(drawn), 1), 3, 4.0)
     h = _floats(table["h"])
     for ax, (title, names) in zip(axes, drawn.items(), strict=False):
         errors = np.array([_floats(table[name]) for name in names])
@@ -87,7 +86,13 @@ def convergence(table: Table, length: str = "") -> Figure:
         _slope(ax, h, 0.5 * np.nanmin(errors / h), 1, "--")
         ax.set_xticks(h, [f"{size:.3g}" for size in h])
         ax.xaxis.set_minor_locator(NullLocator())
-        ax.legend(frameon=False, fontsize=9)
+        if np.nanmax(errors) < 100 * np.nanmin(errors):
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.yaxis.set_minor_locator(NullLocator())
+        ax.legend(
+            frameon=False, fontsize=9, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.2)
+        )
         style.name(ax, title, style.labelled("Mesh size h", length), "Error")
     return figure
 

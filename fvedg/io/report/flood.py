@@ -1,6 +1,9 @@
 """The page of a simulation, a gradient or an optimisation."""
 
+import textwrap
 from collections.abc import Callable, Iterator
+
+import numpy as np
 
 from fvedg import plots
 from fvedg.control.optimize import Optimum
@@ -52,7 +55,7 @@ def _headline(result: Result, summary: Summary) -> str:
             f"{name} {wording.gain(result)}", badge, result.converged, remark, change
         )
     times, unit = result.history["time"], problem.units.time or "time unit"
-    water = f"{number(result.history['pore_volumes_injected'][-1], 3)} pore volumes of water"
+    water = f"{result.history['pore_volumes_injected'][-1]:.2f} pore volumes of water"
     span = f"{number(times[-1])} {unit}{'' if times[-1] == 1 else 's'}"
     text = f"{name} {number(result.objective)}"
     figures = f"{result.recovery_factor:.1%} of the oil recovered by {water} in {span}"
@@ -138,5 +141,6 @@ def _search(result: Result, tables: dict[str, Table]) -> Iterator[str]:
 def _objects(problem: Problem) -> str:
     """A problem that was built in Python, as far as it can be put in words."""
     parts = [problem.rock, problem.fluid, *problem.wells[:50], problem.time, problem.control]
-    lines = [" ".join(repr(part).split())[:400] for part in [*parts, problem.objective]]
+    with np.printoptions(threshold=8, edgeitems=1):
+        lines = [textwrap.shorten(repr(part), 400) for part in [*parts, problem.objective]]
     return "\n".join([*lines, f"thickness={problem.thickness}, units={problem.units.name!r}"])

@@ -21,7 +21,7 @@ def settings_section(summary: Summary, objects: str = "") -> str:
     caption += "."
     parts = [page.code(text) for text in (summary["command_line"], objects) if text]
     if summary["command_line"]:
-        caption += " The command, and the case as it was applied, with every --set in place:"
+        caption += " The command, then the case with every --set applied:"
     case = toml({**summary["settings"], "method": method, **petsc})
     return page.section("settings", "Settings", caption, *parts, page.code(case))
 

@@ -6,7 +6,7 @@ from fvedg.io.report import page
 from fvedg.io.report.settings import settings_section
 from fvedg.io.results import wording
 from fvedg.io.results.summary import Origin, Summary
-from fvedg.io.results.tables import ERRORS, Table
+from fvedg.io.results.tables import Table
 from fvedg.plots import maps, studies
 from fvedg.studies.comparison import Comparison
 
@@ -40,19 +40,13 @@ def comparison_page(study: Comparison, origin: Origin) -> Callable[[Summary], st
 
 def convergence_page(table: Table, origin: Origin, length: str) -> Callable[[Summary], str]:
     def draw(summary: Summary) -> str:
-        orders, failed = summary["orders"], summary["status"] != "ok"
+        orders = {name: order for name, order in summary["orders"].items() if order is not None}
+        failed = summary["status"] != "ok"
         remark = " ".join([summary["status"]] * failed + summary["notes"])
         answer = page.headline(wording.orders(orders), "Solver failed" * failed, False, remark)
-        answer += page.cards(
-            [
-                (ERRORS[name], f"Order {order:.2f}", f"error {table[name][-1]:.3g}")
-                for name, order in orders.items()
-                if order is not None
-            ]
-        )
-        caption = "The orders above come from the two finest levels."
+        caption = "The orders come from the two finest levels."
         picture = page.picture(studies.convergence(table, length), "Errors against the mesh size")
-        parts = [page.table(columns) for columns in wording.convergence_tables(table)]
+        parts = [page.table(columns) for columns in wording.convergence_tables(table, orders)]
         errors = page.section("errors", "Errors under refinement", caption, picture, *parts)
         return page.document(origin, summary, answer, [errors, settings_section(summary)])
 

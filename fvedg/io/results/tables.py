@@ -23,10 +23,10 @@ ERRORS = {
     "p_star": "Costate p*",
     "c_star": "Costate c*",
     "q": "Rate q",
-    "c_h1": "Saturation c in H¹",
-    "c_star_h1": "Costate c* in H¹",
+    "c_h1": "Saturation c",
+    "c_star_h1": "Costate c*",
 }
-"""The error columns of convergence.csv."""
+"""The error columns of convergence.csv, and what each is the error of."""
 
 
 def csv_text(table: Table) -> str:

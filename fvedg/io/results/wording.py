@@ -12,11 +12,12 @@ from fvedg.simulation.result import Result
 
 
 def number(value: float | None, digits: int = 6) -> str:
-    """For reading, not for reading back: 1,067,300 rather than 1.0673e+06."""
+    """For reading, not for reading back: 1,067,312 rather than 1.0673e+06."""
     if value is None or not math.isfinite(value):
         return "–"
-    text = f"{value:.{digits}g}"
-    return f"{float(text):,.12g}" if 1e3 <= abs(value) < 1e12 else text
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:z,.{digits}g}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -81,8 +82,7 @@ def ranking(table: Table) -> str:
     return f"{closest} has the least error, and {second}the {'fastest' if second else 'least time'}"
 
 
-def orders(found: dict[str, float | None]) -> str:
-    known = {name: order for name, order in found.items() if order is not None}
+def orders(known: dict[str, float]) -> str:
     if not known:
         return "No order could be measured"
     slowest = min(known, key=known.__getitem__)
@@ -102,9 +102,10 @@ def comparison_tables(table: Table) -> list[Table]:
     return [floods, {key.replace("_", " "): table[key] for key in ("transport", *keys)}]
 
 
-def convergence_tables(table: Table) -> list[Table]:
-    """The errors, and then the measures of the flood on each mesh."""
-    errors = {key: table[key] for key in ("h", "dt", *measured(table))}
+def convergence_tables(table: Table, found: dict[str, float]) -> list[Table]:
+    """The errors above their orders, and then the measures of the flood on each mesh."""
+    last = {"h": "order"} | {name: f"{order:.2f}" for name, order in found.items()}
+    errors = {key: [*table[key], last.get(key, "")] for key in ("h", "dt", *measured(table))}
     floods = {key.replace("_", " "): table[key] for key in ("cells", *MEASURES) if key in table}
     return [errors, floods] if floods else [errors]
 
