@@ -75,7 +75,7 @@ def test_residual_does_not_depend_on_the_start():
     again = solve(solver, best(first))
     assert again.converged
     assert again.iterations == 0
-    assert again.state.residual == pytest.approx(first.state.residual, rel=1e-9)
+    assert again.state.best_residual == pytest.approx(first.state.best_residual, rel=1e-9)
 
     near = solve(solver, best(first) * 0.999)
     assert near.column("kkt_residual")[0] > 1e-4

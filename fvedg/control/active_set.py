@@ -10,58 +10,67 @@ from fvedg.errors import SolverError
 from fvedg.parallel import Floats
 
 _SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
-_MOST_TRIALS = 20  # in one iteration
+_MOST_TRIALS = 15  # in one iteration
+_SHORTEST = 1e-4  # step, as a share of the tolerance
 
 
 def run(search: Search) -> str:
     """Iterate until `search` is finished, or say why no step could be found."""
     while not search.finished:
-        if obstacle := _iterate(search):
+        obstacle = _iterate(search)
+        if obstacle and search.iterations:
+            # Kinks that lie behind can stiffen the model until its steps are lost in noise.
+            search.state.pairs, search.state.reach = [], np.inf
+            obstacle = _iterate(search)
+        if obstacle:
             return obstacle
     return ""
 
 
 def _iterate(search: Search) -> str:
+    """Try shorter and better informed steps until one is accepted; else say what is wrong."""
     state, feasible, yardstick = search.state, search.feasible, search.yardstick
-    point, failure = state.point, None
-    span = max(feasible.norm(point.controls), yardstick.usual_size)
-    reach = min(state.reach, span)
+    point, failure, by_residual = state.point, None, search.method.gradient == "costate"
+    reach = min(state.reach, yardstick.span(point))
     step = _proposal(search, careful=False)
-    for rejected in range(_MOST_TRIALS):
+    for refused in range(_MOST_TRIALS):
         full = feasible.norm(step)
         length = min(full, reach)
-        if length <= 1e-13 * yardstick.size(point):
+        if length <= _SHORTEST * search.method.tolerance * yardstick.size(point):
             break
         change = step * (length / full)
         promised = feasible.inner(point.gradient, change)
         try:
             result = search.simulate(point.controls + change)
-            gained = search.value(result) - point.value
-            descends = gained <= _SUFFICIENT * promised
-            # The objective cannot judge a step along an inexact gradient, or one lost in noise.
-            blind = max(-promised, abs(gained)) <= NOISE * abs(point.value)
-            by_residual = blind or search.method.gradient == "costate"
-            trial = search.differentiate(result) if descends or by_residual or rejected else None
+            rise = search.value(result) - point.value
+            good = rise <= _SUFFICIENT * promised
+            blind = max(-promised, abs(rise)) <= NOISE * abs(point.value)
+            # Repeated refusals suggest a kink, which the model learns only from its far side.
+            wanted = good or blind or by_residual or refused
+            trial = search.differentiate(result) if wanted else None
         except SolverError as error:
             failure, reach = error, length / 4
             continue
         if trial is not None:
             _learn(search, point, trial)
-            if _improves(search, trial, descends and not blind) if by_residual else descends:
-                state.reach = 2 * length if rejected else max(reach, 4 * length)
+            if by_residual:
+                # The residual has plateaus, so a new least value counts too.
+                good = _lowers_residual(search, trial) or (good and trial.value < state.best.value)
+            elif blind:
+                # The values are lost in noise: integrate the slope instead.
+                good = feasible.inner(trial.gradient, change) <= -0.9 * promised
+            if good:
+                state.reach = 2 * length if refused else max(reach, 4 * length)
                 search.accept(trial)
                 return ""
-        # The minimum of the parabola through the two values.
-        shortening = promised / (2 * (promised - gained)) if gained > promised else 0.5
-        reach = length * float(np.clip(shortening, 0.1, 0.5))
-        if trial is not None:
-            # A second refusal suggests a kink, which the model knows only from its far side.
             if search.settle():
                 return ""
             step = _proposal(search, careful=True)
+        parabola = promised / (2 * (promised - rise)) if rise > promised else 0.5
+        reach = length * float(np.clip(parabola, 0.1, 0.5))
     if failure is not None:
         return f"the solver failed at the rates that were tried next. {failure}"
-    if search.method.gradient == "costate":
+    if by_residual:
         return (
             "no step lowers it; refine the mesh and the steps, or use method.gradient = 'adjoint'."
         )
@@ -71,20 +80,17 @@ def _iterate(search: Search) -> str:
     )
 
 
-def _improves(search: Search, trial: Point, descends: bool) -> bool:
-    """Judge by the residual; a new least value counts too, since the residual has plateaus."""
+def _lowers_residual(search: Search, trial: Point) -> bool:
     point, yardstick = search.state.point, search.yardstick
     alpha = yardstick.alpha(point)
     before, after = (yardstick.defect(p.controls, p.gradient, alpha) for p in (point, trial))
-    return after < (1 - _SUFFICIENT) * before or (
-        descends and trial.value < search.state.best.value
-    )
+    return after < (1 - _SUFFICIENT) * before
 
 
 def _proposal(search: Search, careful: bool) -> Floats:
     """The step to the minimum of the model."""
     feasible, point = search.feasible, search.state.point
-    model = Model(feasible, _alpha(search) + 0 * point.controls, search.state.pairs)
+    model = Model(feasible, _alpha(search), search.state.pairs)
     for within in (_around_kinks(feasible, point, model.alpha, careful), feasible):
         step = model.minimum(point.controls, point.gradient, within) - point.controls
         if feasible.inner(point.gradient, step) < 0:
@@ -92,7 +98,7 @@ def _proposal(search: Search, careful: bool) -> Floats:
     return step
 
 
-def _around_kinks(feasible: FeasibleSet, point: Point, alpha: Floats, careful: bool) -> FeasibleSet:
+def _around_kinks(feasible: FeasibleSet, point: Point, alpha: float, careful: bool) -> FeasibleSet:
     """Extend the prediction of the active sets to intervals where all wells shut.
 
     Near such a point the objective is a cone, and the gradient holds only along the ray to its
@@ -101,7 +107,7 @@ def _around_kinks(feasible: FeasibleSet, point: Point, alpha: Floats, careful: b
     """
     controls, gradient = point.controls, point.gradient
     within = feasible.bounded(feasible.upper.copy())
-    passes = (gradient * controls).sum(axis=1) > (alpha * controls**2).sum(axis=1)
+    passes = (gradient * controls).sum(axis=1) > alpha * (controls**2).sum(axis=1)
     within.upper[feasible.can_shut & passes] = 0
     if careful:
         best = np.zeros(controls.shape, bool)
@@ -115,14 +121,14 @@ def _around_kinks(feasible: FeasibleSet, point: Point, alpha: Floats, careful: b
 def _alpha(search: Search) -> float:
     """The model's curvature in the directions that no step has explored."""
     state, feasible, yardstick = search.state, search.feasible, search.yardstick
-    span = max(feasible.norm(state.point.controls), yardstick.usual_size)
-    from_data = yardstick.slope(state.point) / span
+    from_data = yardstick.slope(state.point) / yardstick.span(state.point)
     if search.alpha0 >= from_data / 20:
-        return search.alpha0
-    measured = [feasible.inner(s, y) / feasible.inner(s, s) for s, y in state.pairs[-5:]]
-    positive = [value for value in measured if value > 0]
-    if positive:
-        return max(search.alpha0, float(np.median(positive)))
+        return search.alpha0  # the paper's choice, wherever the price of water matters
+    # Long steps weigh most: the short ones near a kink would make the whole model stiff.
+    measured = [(feasible.inner(s, y), feasible.inner(s, s)) for s, y in state.pairs[-10:]]
+    if convex := [pair for pair in measured if pair[0] > 0]:
+        bend, square = np.sum(convex, axis=0)
+        return max(search.alpha0, float(bend / square))
     return max(search.alpha0, from_data / 4 ** len(measured))
 
 

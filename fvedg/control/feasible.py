@@ -79,24 +79,28 @@ class FeasibleSet:
         size = float(abs(values).max(initial=0))  # keeps the squares from overflowing
         return size * self.inner(values / size, values / size) ** 0.5 if size else 0.0
 
-    def project(self, wanted: Floats, ease: Floats | float = 1.0) -> Floats:
-        """The nearest admissible controls, in the norm with the weights 1/`ease`."""
-        ease = np.broadcast_to(ease, wanted.shape)
+    def project(self, wanted: Floats) -> Floats:
+        """The nearest admissible controls."""
         if self.balanced:
             ends = self.sign * self.lower, self.sign * self.upper
-            low, high = np.minimum(*ends), np.maximum(*ends)
-            nearest = abs(_with_sum(self.sign * wanted, low, high, ease, self.surplus))
+            signed = _with_sum(
+                self.sign * wanted, np.minimum(*ends), np.maximum(*ends), self.surplus
+            )
+            nearest = abs(signed)
         else:
             nearest = wanted.clip(self.lower, self.upper)
         over = nearest[:, self.injects].sum(axis=1) > self.room
         if over.any():
             # At the limit both totals are known, and the two sides part company.
-            totals = (self.injects, self.room), (~self.injects, self.room - self.surplus)
-            for side, amount in totals:
+            for side, amount in (
+                (self.injects, self.room),
+                (~self.injects, self.room - self.surplus),
+            ):
                 if side.any():
                     part = np.ix_(over, side)
-                    arrays = wanted[part], self.lower[part], self.upper[part], ease[part]
-                    nearest[part] = _with_sum(*arrays, amount[over])
+                    nearest[part] = _with_sum(
+                        wanted[part], self.lower[part], self.upper[part], amount[over]
+                    )
         return nearest
 
     def tidy(self, controls: Floats) -> Floats:
@@ -122,7 +126,7 @@ class FeasibleSet:
         """The intervals that lie on the kink."""
         return self.can_shut & ~controls.any(axis=1)
 
-    def along(self, active: ActiveSets, changes: Floats, ease: Floats | float = 1.0) -> Floats:
+    def along(self, active: ActiveSets, changes: Floats) -> Floats:
         """The part of `changes` (one array or a stack) that keeps the active constraints."""
         free = ~(active.lower | active.upper)
         full = active.total[:, None]
@@ -132,9 +136,8 @@ class FeasibleSet:
         changes = changes * free
         for normal in normals:  # they have no well in common, so the order does not matter
             normal = normal * free * 1.0
-            weight = (ease * normal**2).sum(axis=1)
-            excess = np.einsum("...nk,nk->...n", changes, normal) / np.where(weight, weight, 1)
-            changes -= ease * normal * excess[..., None]
+            count = np.maximum((normal**2).sum(axis=1), 1)
+            changes -= normal * (np.einsum("...nk,nk->...n", changes, normal) / count)[..., None]
         return changes
 
     def reach(self, controls: Floats, change: Floats) -> float:
@@ -157,24 +160,21 @@ def possible_rates(schedule: Schedule, columns: Flags, rates: Floats) -> Feasibl
     return FeasibleSet(loose)
 
 
-def _with_sum(wanted: Floats, lower: Floats, upper: Floats, ease: Floats, amount: Floats) -> Floats:
-    """clip(wanted + ease × shift), with the shift that gives each row the sum `amount`.
+def _with_sum(wanted: Floats, lower: Floats, upper: Floats, amount: Floats) -> Floats:
+    """clip(wanted + shift), with the shift that gives each row the sum `amount`.
 
     The sum is piecewise linear in the shift: bisect among its corners, then solve on one piece.
     """
-    leaves, arrives = (lower - wanted) / ease, (upper - wanted) / ease
+    leaves, arrives = lower - wanted, upper - wanted
     corners = np.sort(np.hstack([leaves, arrives]), axis=1)
     rows = np.arange(len(wanted))
     below, above = np.zeros_like(rows), np.full_like(rows, corners.shape[1] - 1)
     while (wide := above - below > 1).any():
         middle = (below + above) // 2
-        short = (wanted + ease * corners[rows, middle, None]).clip(lower, upper).sum(
-            axis=1
-        ) < amount
+        short = (wanted + corners[rows, middle, None]).clip(lower, upper).sum(axis=1) < amount
         below, above = np.where(wide & short, middle, below), np.where(wide & ~short, middle, above)
     at_lower, at_upper = leaves >= corners[rows, above, None], arrives <= corners[rows, below, None]
     free = ~(at_lower | at_upper)
     values = np.where(at_lower, lower, np.where(at_upper, upper, wanted))
-    weight = (ease * free).sum(axis=1)
-    shift = (amount - values.sum(axis=1)) / np.where(weight, weight, 1)
-    return (values + ease * free * shift[:, None]).clip(lower, upper)
+    shift = (amount - values.sum(axis=1)) / np.maximum(free.sum(axis=1), 1)
+    return (values + free * shift[:, None]).clip(lower, upper)

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from fvedg.control.feasible import FeasibleSet
 from fvedg.control.identity import identify
+from fvedg.control.residual import NOISE
 from fvedg.control.saved import StateFile
 from fvedg.control.search import COLUMNS, Search, State, usual_rate
-from fvedg.control.solver import Solver
+from fvedg.control.solver import Solver, _warned
 from fvedg.errors import InputError, Mistake, SolverError
 from fvedg.model.ensemble import Ensemble
 from fvedg.model.problem import Problem
@@ -91,7 +92,7 @@ def optimize(
     if file is not None:
         file.check_writable()
     if resume and file is not None and (saved := file.load(feasible.lower.shape)):
-        _resume(search, saved, file)
+        _resume(search, saved, file, vouched=fingerprint is not None)
     else:
         if resume:
             warn(f"There is no saved state at {state}, so the optimisation starts afresh.")
@@ -106,6 +107,7 @@ def optimize(
         with suppress(AttributeError):
             error.result = _optimum(search, cause or "it was interrupted.", warnings)  # type: ignore[attr-defined]
         raise
+    _warned(solver, search.state.best.result)
     limit = f"method.max_iterations = {solver.method.max_iterations} is reached; raise it."
     return _optimum(search, obstacle or limit, warnings)
 
@@ -128,15 +130,18 @@ def _moved_start(feasible: FeasibleSet, given: Floats, start: Floats) -> str:
     )
 
 
-def _resume(search: Search, saved: State, file: StateFile) -> None:
+def _resume(search: Search, saved: State, file: StateFile, vouched: bool) -> None:
     search.resume(saved)
-    # This also notices a change inside a user's own objective, which no identity can see.
     first = saved.log[0][COLUMNS.index("objective")]
     then = np.array([first, search.sign * saved.best.value])
     now = np.array([search.initial.objective, saved.best.result.objective])
-    if abs(now - then).max() > 1e-6 * abs(then).max():
+    drift, size = abs(now - then), abs(then).max()
+    # No identity sees inside a user's own objective, but its values tell.
+    if not vouched and drift.max() > 1e-6 * size:
         raise file.other_case()
     say(search.solver.comm, f"Resuming after iteration {search.iterations}.")
+    if drift[1] > NOISE * size:  # other ranks, or another version
+        search.refresh()
 
 
 def _optimum(search: Search, obstacle: str, warnings: list[str]) -> Optimum:

@@ -19,17 +19,16 @@ _ACCURACY = 1e-3
 class Model:
     """`pairs` holds steps and the changes of the gradient over them, oldest first."""
 
-    def __init__(self, feasible: FeasibleSet, alpha: Floats, pairs: Sequence[Floats]) -> None:
+    def __init__(self, feasible: FeasibleSet, alpha: float, pairs: Sequence[Floats]) -> None:
         self.feasible, self.alpha = feasible, alpha
-        self._weights, self._ease = feasible.lengths * alpha, 1 / alpha
-        shape, root = feasible.lower.shape, np.sqrt(self._weights)
+        shape, root = feasible.lower.shape, np.sqrt(feasible.lengths)
         self._vectors, self._excess = np.empty((0, *shape)), np.empty(0)
         if not pairs:
             return
-        columns = (np.array(pairs) * [root, root / alpha]).reshape(2 * len(pairs), -1).T
+        columns = (np.array(pairs) * root).reshape(2 * len(pairs), -1).T
         basis, coordinates = np.linalg.qr(columns)
         hessian = np.eye(len(coordinates))  # in that basis, over α
-        for step, change in zip(coordinates.T[::2], coordinates.T[1::2], strict=True):
+        for step, change in zip(coordinates.T[::2], coordinates.T[1::2] / alpha, strict=True):
             expected = hessian @ step
             modelled, measured = step @ expected, step @ change
             if modelled <= 0:
@@ -44,7 +43,7 @@ class Model:
 
     def times(self, change: Floats) -> Floats:
         """The Hessian applied to a change of the controls."""
-        amounts = self._excess * np.tensordot(self._vectors, self._weights * change, 2)
+        amounts = self._excess * np.tensordot(self._vectors, self.feasible.lengths * change, 2)
         return self.alpha * (change + np.tensordot(amounts, self._vectors, 1))
 
     def minimum(self, start: Floats, gradient: Floats, within: FeasibleSet) -> Floats:
@@ -54,7 +53,7 @@ class Model:
         first, predict = 0.0, True
         for _ in range(_MOST_SOLVES):
             if predict:
-                defect = within.norm(here - within.project(here - slope / self.alpha, self._ease))
+                defect = within.norm(here - within.project(here - slope / self.alpha))
                 first = first or defect
                 if defect <= _ACCURACY * first:
                     break
@@ -68,11 +67,11 @@ class Model:
     def _newton(self, active: ActiveSets, slope: Floats) -> Floats:
         """The Newton step that keeps the active constraints, by Woodbury's identity."""
         feasible, count = self.feasible, len(self._excess)
-        plain = feasible.along(active, -slope / self.alpha, self._ease)
+        plain = feasible.along(active, -slope / self.alpha)
         if not count:
             return plain
-        vectors = feasible.along(active, self._vectors, self._ease)
-        weighted = (vectors * self._weights).reshape(count, -1)
+        vectors = feasible.along(active, self._vectors)
+        weighted = (vectors * feasible.lengths).reshape(count, -1)
         matrix = np.eye(count) + self._excess[:, None] * (weighted @ vectors.reshape(count, -1).T)
         amounts = np.linalg.solve(matrix, self._excess * (weighted @ plain.ravel()))
         return plain - np.tensordot(amounts, vectors, 1)
@@ -83,7 +82,7 @@ class Model:
         """Shorten the projected step until the model falls; it is known to fall at `safe`."""
         length = 1.0
         while length > 1e-12:
-            there = within.project(here + max(length, safe) * change, self._ease)
+            there = within.project(here + max(length, safe) * change)
             bend = self.times(there - here)
             linear = within.inner(slope, there - here)
             if length <= safe or within.inner(bend, there - here) / 2 <= -0.99 * linear:

@@ -43,6 +43,10 @@ class Yardstick:
     def size(self, point: Point) -> float:
         return self.feasible.norm(point.controls) or self.usual_size or 1.0
 
+    def span(self, point: Point) -> float:
+        """The length of a bold step."""
+        return max(self.size(point), self.usual_size)
+
     def slope(self, point: Point) -> float:
         """What the water is worth on average: the gain over the lowest rates, per unit of rate.
 

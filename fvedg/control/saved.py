@@ -16,7 +16,7 @@ from fvedg.errors import InputError, Mistake
 from fvedg.parallel import together
 
 FORMAT_VERSION = 1
-_NUMBERS = ("lowest_value", "residual", "best_residual", "reach")
+_NUMBERS = ("lowest_value", "best_residual", "reach")
 _AFRESH = "run without resuming to start afresh"
 
 

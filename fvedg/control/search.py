@@ -41,7 +41,6 @@ class State:
     best_gradient: Floats
     """As `Result.gradient` has it there, with the fixed wells."""
     lowest_value: float
-    residual: float = np.inf
     best_residual: float = np.inf
     evaluations: int = 0
     log: list[list[float]] = field(default_factory=list)
@@ -106,6 +105,12 @@ class Search:
         self.evaluations, self._nearby = state.evaluations, state.nearby
         self._adopt(state)
 
+    def refresh(self) -> None:
+        """Evaluate the best point again, and forget values that no longer compare with new ones."""
+        self._nearby = []
+        self.state.best = self.differentiate(self.simulate(self.state.best.controls))
+        self.accept(self.state.best)
+
     def simulate(self, controls: Floats) -> Any:
         """One evaluation. Raises `SolverError`."""
         self.evaluations += 1
@@ -167,10 +172,11 @@ class Search:
 
     def _record(self, point: Point, residual: float) -> None:
         state = self.state
-        state.point, state.residual, state.nearby = point, residual, self._nearby
+        state.point, state.nearby = point, self._nearby
         state.log[-1][COLUMNS.index("kkt_residual")] = residual
         state.log[-1][COLUMNS.index("evaluations")] = state.evaluations = self.evaluations
-        if self.converged or point.value <= state.best.value + NOISE * abs(point.value):
+        least = point.value <= state.best.value + NOISE * abs(point.value)
+        if least or residual <= self.method.tolerance:
             state.best, state.best_residual = point, residual
             state.best_gradient = point.result.gradient
         if self._save is not None:
@@ -184,7 +190,7 @@ class Search:
 
     @property
     def converged(self) -> bool:
-        return self.state.residual <= self.method.tolerance
+        return self.state.best_residual <= self.method.tolerance
 
     @property
     def finished(self) -> bool:

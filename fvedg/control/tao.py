@@ -39,7 +39,7 @@ class _Attempt:
 
     def __init__(self, search: Search) -> None:
         feasible, yardstick, point = search.feasible, search.yardstick, search.state.point
-        span = max(feasible.norm(point.controls), yardstick.usual_size)
+        span = yardstick.span(point)
         self.search, self.origin, self.latest = search, point, point
         self.rate_unit = span / np.sqrt(feasible.lengths)
         self.value_unit = yardstick.slope(point) * span
@@ -56,7 +56,7 @@ class _Attempt:
         slope = x.duplicate()
         try:
             for key, value in chosen.items():
-                options[key] = value
+                options[key] = None if value == "" else value
             tao.setOptionsPrefix(_PREFIX)
             tao.setSolution(x)
             tao.setVariableBounds(lower, upper)

@@ -19,7 +19,7 @@ _RATIO = 4.0
 _STEPS = 0.1 / _RATIO ** np.arange(11)
 _FITTED = 4  # several steps, since upwind kinks make the order between two of them ragged
 _ROUND_OFF = 1e-13
-_SOLVER_NOISE = 1e-9  # a remainder that stops falling below this says nothing of the gradient
+_SOLVER_NOISE = 1e-9  # of the objective; a smaller remainder is used only for want of others
 _RESOLVED = 1e-4  # the relative error in the slope at which shorter steps add nothing
 _LEAST_ORDER = 1.6
 
@@ -49,6 +49,9 @@ def taylor_test(
     possible.require_freedom()
     controls, gradient = result.rates[:, columns], result.gradient[:, columns]
     direction = _direction(possible, controls, gradient, usual_rate(solver))
+    if not direction.any():
+        message = "no control can change and keep the balance; give a max_rate to a producer"
+        raise InputError(Mistake("wells", f"{message} and to an injector."))
 
     rows: list[tuple[float, float, float]] = []
     for step in _STEPS:
@@ -61,7 +64,7 @@ def taylor_test(
             continue
         change = objective - result.objective
         rows.append((step, change, abs(change - possible.inner(gradient, moved - controls))))
-        enough = [r <= max(_RESOLVED * abs(c), _ROUND_OFF * abs(objective)) for _, c, r in rows]
+        enough = [r <= max(_RESOLVED * abs(c), _SOLVER_NOISE * abs(objective)) for _, c, r in rows]
         if len(rows) >= _FITTED and all(enough[-2:]):
             break
     return _judge(np.array(rows), abs(result.objective), solver.method.gradient)
@@ -75,13 +78,15 @@ def _direction(possible: FeasibleSet, controls: Floats, gradient: Floats, usual:
     signs = np.where((gradient < 0) & (controls > 0), -1.0, 1.0)
     draws = np.random.default_rng(0).uniform(0.3, 1, controls.shape)
     direction = possible.project(controls + signs * sizes * draws) - controls
-    # Where all wells are shut, each slope is that of one well, or one pair, opened alone.
-    for turn, interval in enumerate(np.flatnonzero(possible.shut(controls))):
-        direction[interval] = 0
-        sides = [np.flatnonzero(side) for side in (possible.injects, ~possible.injects)]
-        if not possible.balanced or all(map(len, sides)):
-            opened = [side[turn % len(side)] for side in sides if len(side)]
-            direction[interval, opened] = sizes[interval] * draws[interval, 0]
+    # Where all wells are shut, each slope is that of one well opened alone. Slopes of rated
+    # pairs add up only if one side has a single well: else move such intervals as a last resort.
+    shut, injects = np.flatnonzero(possible.shut(controls)), possible.schedule.injects
+    direction[shut] = 0
+    sides = [np.flatnonzero(side) for side in (possible.injects, ~possible.injects) if side.any()]
+    exact = min(injects.sum(), (~injects).sum()) <= 1
+    if len(sides) == 1 + possible.balanced and (exact or not direction.any()):
+        for side in sides:
+            direction[shut, side[shut % len(side)]] = sizes[shut, 0] * draws[shut, 0]
     return direction
 
 
@@ -92,11 +97,9 @@ def _judge(rows: Floats, size: float, kind: str) -> TaylorTest:
     orders = np.diff(logs) / np.diff(np.log(steps))
     table = {"step": steps, "change": changes, "remainder": remainders}
     table["order"] = np.r_[np.nan, orders]
-    lost = remainders <= _ROUND_OFF * size
-    # Noise levels off; a wrong gradient's remainder keeps falling, at order 1.
-    for k in np.flatnonzero((remainders[1:] <= _SOLVER_NOISE * size) & (orders < 0.5))[:1]:
-        lost[k:] |= remainders[k:] <= 10 * remainders[k + 1 :].max()
-    used = np.flatnonzero(~lost)[-_FITTED:]
+    used = np.flatnonzero(remainders > _SOLVER_NOISE * size)[-_FITTED:]
+    if len(used) < 2:
+        used = np.flatnonzero(remainders > _ROUND_OFF * size)[:2]
     if len(used) < 2:
         verdict = "The gradient is exact to round-off: the objective is linear at these steps."
         return TaylorTest(None, True, verdict, table)
