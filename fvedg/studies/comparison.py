@@ -2,10 +2,12 @@
 
 import logging
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +34,7 @@ from fvedg.studies.runs import (
     work,
 )
 
+Row = dict[str, Any]
 FLOWS = {"dfve": "fve", "dfve-upwind": "fve", "dg": "fem", "cg": "fem"}
 _COLUMNS = (
     *("flow", "transport", "objective", "error", "mass_balance_error", "saturation_min"),
@@ -76,15 +79,20 @@ def compare(
         raise InputError(Mistake("refinement", f"is {refinement!r:.40}; give 2, 4, 8 or 16."))
     method, whole, comparison = method or Method(), build(1), Comparison()
     problem, rates = any_member(whole), checked_start(whole, method, rates, optimize)
-    rows: dict[str, dict[str, Any]] = {
+    rows: dict[str, Row] = {
         name: {"flow": flow, "transport": name, "status": "ok"} for name, flow in FLOWS.items()
     }
     for name, row in rows.items():
         try:
-            solver = Solver(whole, _method_for(name, method))
-            _run(solver, rates, optimize, labelled(progress, name), row, comparison)
+            own, report = _method_for(name, method), labelled(progress, name)
+            comparison.results[name] = _simulate(whole, own, rates, report, row)
+            if optimize:
+                best = comparison.optima[name] = _optimize(whole, own, rates, report, row)
+                if not best.converged:
+                    row["status"] = f"failed: {best.reason}"
         except (SolverError, InputError) as error:
             row["status"] = f"failed: {error}"
+        if row["status"] != "ok":
             say(whole.comm, f"{name} {row['status']}", logging.WARNING)
 
     if refinement is None:
@@ -121,47 +129,46 @@ def _method_for(transport: str, method: Method) -> Method:
     return method.changed(flow=FLOWS[transport], transport=transport, **plain)
 
 
-def _run(
-    solver: Solver,
-    rates: Floats,
-    optimize: bool,
-    progress: Progress | None,
-    row: dict[str, Any],
-    comparison: Comparison,
-) -> None:
-    """Fill in one scheme's row, as far as it gets."""
-    name, schedule = solver.method.transport, solver.problem.schedule
-    first_open = schedule.first_steps[rates.any(axis=1).argmax()]
+def _simulate(
+    whole: Problem | Ensemble, method: Method, rates: Floats, progress: Progress | None, row: Row
+) -> Result:
+    solver = Solver(whole, method)
+    first_open = solver.problem.schedule.first_steps[rates.any(axis=1).argmax()]
     with suppress(_WarmedUp):
         solver.simulate(rates, progress=_stop_at(first_open + 2, progress))
-    result, seconds = _timed(solver, lambda: solver.simulate(rates, progress=progress))
-    comparison.results[name] = result
-    row.update({figure: getattr(result, figure) for figure in FIGURES}, seconds=seconds)
-    if not optimize:
-        return
-    solver.differentiate(result, progress=progress)  # compiles the adjoint
-    best, seconds = _timed(solver, lambda: find_optimum(solver, rates, progress=progress))
-    comparison.optima[name] = best
+    with _timed(whole.comm, row, "seconds"):
+        result = solver.simulate(rates, progress=progress)
+    row.update({figure: getattr(result, figure) for figure in FIGURES})
+    return result
+
+
+def _optimize(
+    whole: Problem | Ensemble, method: Method, rates: Floats, progress: Progress | None, row: Row
+) -> Optimum:
+    Solver(whole, method).gradient(rates, progress=progress)  # compiles the adjoint
+    with _timed(whole.comm, row, "optimize_seconds"):
+        best = find_optimum(whole, rates, method=method, progress=progress)
     row.update(optimal_objective=best.objective, evaluations=best.evaluations)
-    row.update(optimize_seconds=seconds, converged=best.converged)
-    if not best.converged:
-        raise SolverError(f"the optimiser did not converge. {best.reason}")
+    row["converged"] = best.converged
+    return best
 
 
 def _stop_at(step: int, progress: Progress | None) -> Progress:
     def stop(label: str, done: int, total: int) -> None:
         if progress is not None:
             progress(label, done, total)
-        if done >= min(step, total):
+        if done >= step:
             raise _WarmedUp
 
     return stop
 
 
-def _timed[T](solver: Solver, run: Callable[[], T]) -> tuple[T, float]:
+@contextmanager
+def _timed(comm: MPI.Comm, row: Row, column: str) -> Iterator[None]:
     """In processor time of the busiest rank, which other programs disturb least."""
     start = time.process_time()
-    return run(), largest(solver.comm, time.process_time() - start)
+    yield
+    row[column] = largest(comm, time.process_time() - start)
 
 
 def _errors(

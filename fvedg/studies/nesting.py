@@ -1,12 +1,14 @@
 """A mesh and its refinement side by side, however each is divided among the ranks."""
 
+import logging
+
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
 
 from fvedg.mesh.cells import MIDPOINTS, Cells
-from fvedg.parallel import Floats, total
+from fvedg.parallel import Floats, largest, say, total
 
 _CENTROIDS = (2 * MIDPOINTS + 1 / 3) / 3
 """Of the control volumes, in barycentric coordinates."""
@@ -47,6 +49,13 @@ class Nesting:
         self._corners = np.concatenate([1 - last_two.sum(axis=2, keepdims=True), last_two], axis=2)
         # A formula for the rock can leave fine cells where the coarse mesh has none.
         self._area = self._send(fine.area) * (self._corners.mean(axis=1) > -1e-9).all(axis=1)
+        if largest(self._comm, -self._corners[self._area > 0]) > 1e-6:
+            problem = "the finer mesh does not subdivide the triangles of the coarser one"
+            say(
+                self._comm,
+                f"The errors are rough: {problem}; refine by cutting them.",
+                logging.WARNING,
+            )
         self.covered: Floats = np.bincount(self._parent, self._area, coarse.count).astype(float)
         """The area of the fine cells in each coarse cell."""
 

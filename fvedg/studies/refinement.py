@@ -4,20 +4,21 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fvedg.control.optimize import optimize as find_optimum
 from fvedg.control.solver import Progress, Solver
+from fvedg.dual.volumes import gradients
 from fvedg.errors import SolverError, check_number, raise_any
-from fvedg.mesh.cells import Cells
 from fvedg.model.ensemble import Ensemble
+from fvedg.model.problem import Problem
 from fvedg.parallel import Floats, together
 from fvedg.simulation.fields import Fields
 from fvedg.simulation.method import Method
 from fvedg.simulation.result import Result
 from fvedg.studies.nesting import Nesting
 from fvedg.studies.runs import (
+    ERRORS,
     FIGURES,
     Build,
     any_member,
@@ -29,8 +30,7 @@ from fvedg.studies.runs import (
     work,
 )
 
-_ERRORS = ("u", "p", "c", "u_star", "p_star", "c_star", "q", "c_h1", "c_star_h1")
-_MOST_LEVELS = 8
+_MOST_LEVELS = 10
 # Triangles × steps of the finest run, up to which the table has three rows.
 _MOST_WORK = 5e6
 
@@ -44,7 +44,7 @@ class Refinement:
     @property
     def orders(self) -> dict[str, float]:
         """From the last two rows, for the errors that are more than rounding."""
-        pairs = {name: self.table.get(name, [])[-2:] for name in _ERRORS}
+        pairs = {name: self.table.get(name, [])[-2:] for name in ERRORS}
         usable = {name: e for name, e in pairs.items() if len(e) == 2 and min(e) > 1e-12}
         return {name: math.log2(before / after) for name, (before, after) in usable.items()}
 
@@ -77,12 +77,13 @@ def refine(
     levels = levels or (3 if work(whole, 8) <= _MOST_WORK else 2)
     study = Refinement(notes=_notes(whole.size if isinstance(whole, Ensemble) else None, method))
     coarse = None
-    for k in 2 ** np.arange(levels + 1):
-        whole = whole if k == 1 else build(int(k))
-        solver, report = Solver(whole, method), labelled(progress, f"× {k}")
+    # The finest comes first, so that one that is too large is refused before any run.
+    problems = {2**level: build(2**level) for level in range(levels, 0, -1)} | {1: whole}
+    for k in sorted(problems):
+        whole = problems.pop(k)
         given = refined_rates(rates, any_member(whole))
         try:
-            fine = _solve(solver, given, optimize, first_member(whole) is not None, report)
+            fine = _solve(whole, method, given, optimize, labelled(progress, f"× {k}"))
         except SolverError as cause:
             error = SolverError(f"with {k} times the mesh and steps, {cause}")
             error.result = study if study.table else None
@@ -95,20 +96,24 @@ def refine(
 
 
 def _solve(
-    solver: Solver, rates: Floats, optimize: bool, first: bool, progress: Progress | None
+    whole: Problem | Ensemble,
+    method: Method,
+    rates: Floats,
+    optimize: bool,
+    progress: Progress | None,
 ) -> _Level:
     result: Result
     if optimize:
-        result = best = find_optimum(solver, rates, progress=progress)
+        result = best = find_optimum(whole, rates, method=method, progress=progress)
         if not best.converged:
             raise SolverError(f"the optimiser did not converge. {best.reason}")
     else:
-        result = solver.simulate(rates, progress=progress)
+        result = Solver(whole, method).simulate(rates, progress=progress)
     fields = {}
-    with together(solver.comm):
-        if first:
+    with together(whole.comm):
+        if first_member(whole) is not None:
             fields[""] = result.arrays()
-            if solver.method.gradient == "costate":
+            if method.gradient == "costate":
                 fields["_star"] = result.arrays(0.0, costate=True)
     return _Level(result, fields)
 
@@ -127,7 +132,7 @@ def _row(coarse: _Level, fine: _Level, optimize: bool) -> dict[str, Any]:
         # A front has no gradient, and neither have control volume values.
         if problem.fluid.laws.most_diffusion > 0 and transport != "dfve-upwind":
             errors[f"c{star}_h1"] = nesting.error(
-                _gradient(problem.cells, ours.saturation), _gradient(finer.cells, theirs.saturation)
+                gradients(problem.cells, ours.saturation), gradients(finer.cells, theirs.saturation)
             )
     if optimize:
         rates = refined_rates(coarse.result.rates, finer)
@@ -135,14 +140,10 @@ def _row(coarse: _Level, fine: _Level, optimize: bool) -> dict[str, Any]:
     return {
         "h": problem.cells.longest_edge,
         "dt": problem.time.dt,
-        **{name: errors[name] for name in _ERRORS if name in errors},
+        **{name: errors[name] for name in ERRORS if name in errors},
         **{name: getattr(coarse.result, name) for name in FIGURES},
         "cells": problem.cells.global_count,
     }
-
-
-def _gradient(cells: Cells, c: Floats) -> Floats:
-    return np.einsum("ki,kid->kd", c, cells.normals[: cells.count]) / cells.area[:, None]
 
 
 def _notes(members: int | None, method: Method) -> list[str]:

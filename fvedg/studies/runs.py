@@ -17,6 +17,7 @@ from fvedg.studies.nesting import relative_error
 Build = Callable[[int], Problem | Ensemble]
 """Gives the problem with each edge and each time step cut in k, and the same control intervals."""
 
+ERRORS = ("u", "p", "c", "u_star", "p_star", "c_star", "q", "c_h1", "c_star_h1")
 FIGURES = (
     *("objective", "recovery_factor", "mean_oil_saturation"),
     *("mass_balance_error", "saturation_min", "saturation_max"),
