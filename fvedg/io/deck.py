@@ -24,10 +24,10 @@ _CERTAIN = EDITS | OTHER_EDITS | {"INCLUDE", "SWOF", "BOX", "ENDBOX", "DIMENS", 
 _WORD = re.compile(r"[ \t]*(?!(?:nan|inf)\b)([a-z][\w+-]*)(?![^\s/])[ \t]*(.?)", re.I)
 _NUMBER_FIRST = re.compile(r"\s*[-+.\d]")
 _REST_OF_LIST = re.compile(r"""[^/\n]*+/.*+(?:\s++[\w'"][^/\n]*+/.*+){0,200}+\s++/""")
-_WORDY_LINE = re.compile(r"^[ \t]*[A-Za-z].*", re.M)
-_COMMENT = re.compile(r"--.*|^[ \t]*#.*", re.M)
-_QUOTED_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|--.*|^[ \t]*#.*""", re.M)
-_QUOTED_OR_END = re.compile(r"""'[^'\n]*'|"[^"\n]*"|(/).*""")
+_WORDY_LINE = re.compile(r"\n([ \t]*+[A-Za-z].*)")  # far quicker to find than with ^
+_COMMENT = re.compile(r"--.*|#(?!\w+[/!?]).*")  # but not a spreadsheet's #DIV/0!
+_QUOTED_OR_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|""" + _COMMENT.pattern)
+_QUOTED_OR_END = re.compile(r"""'[^'\n]*'|"[^"\n]*"|/.*""")
 _ITEM = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[^\s,]+""")
 _FILE_NAME = re.compile(r"""\s*(?:'([^'\n]*)'|"([^"\n]*)"|(\S+?)/?(?=\s|$)).*""")
 _LINE_END = re.compile(r"(?:^|[\d'*])[ \t,]*+/(?:\s|$)", re.M)
@@ -80,7 +80,7 @@ def is_deck(text: str) -> bool:
     if "/" not in text:
         return False
     text = without_comments(text)
-    words = [word for line in _WORDY_LINE.finditer(text) if (word := _WORD.match(line[0]))]
+    words = list(_words(text, 0))
     if any(word[1].upper() in _CERTAIN and not word[2] for word in words):
         return True
     # A title such as "Layer 36 / mD" is no keyword.
@@ -181,13 +181,21 @@ def _search(pattern: str, text: str, start: int) -> int:
     return match.end() if match else len(text)
 
 
+def _words(text: str, start: int) -> Iterator[re.Match[str]]:
+    """The word that opens each line, and the first character after it."""
+    if start == 0 and (word := _WORD.match(text)):
+        yield word
+    for line in _WORDY_LINE.finditer(text, start):
+        if word := _WORD.match(text, *line.span(1)):
+            yield word
+
+
 def _next_keyword(text: str, start: int) -> re.Match[str] | None:
     """A word alone on its line, or with numbers after it where that cannot be a record."""
-    for line in _WORDY_LINE.finditer(text, start):
-        word = _WORD.match(text, line.start(), line.end())
-        if word and (not word[2] or word[1].upper() in _CERTAIN):
+    for word in _words(text, start):
+        if not word[2] or word[1].upper() in _CERTAIN:
             return word
-        if word and word[2] in "+-./0123456789" and not _REST_OF_LIST.match(text, word.end(1)):
+        if word[2] in "+-./0123456789" and not _REST_OF_LIST.match(text, word.end(1)):
             before = text[max(start, word.start() - 200) : word.start()].strip().rpartition("\n")[2]
             if not before or "/" in before or not start:  # else a slip among an array's values
                 return word
@@ -197,7 +205,7 @@ def _next_keyword(text: str, start: int) -> re.Match[str] | None:
 def _records(path: Path, line: int, text: str, at: int, end: int) -> Iterator[tuple[Record, int]]:
     """Each record and where it ends. The rest of a line after a slash is a comment."""
     for match in _QUOTED_OR_END.finditer(text, at, end):
-        if match[1]:
+        if match[0][0] == "/":
             body = text[at : match.start()]
             yield Record(path, line, body), match.end()
             at, line = match.end(), line + body.count("\n")

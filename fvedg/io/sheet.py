@@ -79,11 +79,11 @@ class Sheet:
         return self._numbers([cell for row in rows for cell in row], lines)
 
     def _numbers(self, words: list[str], lines: Sequence[int] | np.ndarray) -> Floats:
-        if not self._has_commas:
-            try:
+        with contextlib.suppress(ValueError):  # the quick ways
+            if not self._has_commas:
                 return np.array(words, dtype=float)
-            except ValueError:
-                pass
+            if self._marks == {","} and not any("." in word for word in words):
+                return np.array([word.replace(",", ".") for word in words], dtype=float)
         values = np.empty(len(words))
         for k, word in enumerate(words):
             try:

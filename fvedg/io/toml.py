@@ -26,7 +26,7 @@ _REPAIRS = (
     (r"([=,[][ \t\n]*+[-+]?\d++\.)(?![\d\w]*[ \t]*[=.])(?!\d)", r"\g<1>0"),
     (r"([=,[][ \t\n]*+[-+]?\d++(?:\.\d++)?)[dD](?=[-+]?\d)", r"\1e"),
     # Well names with accents or spaces, which TOML wants in quotes.
-    (r"(?im)^([ \t]*\[[ \t]*wells\.)([^].\n]+?)[ \t]*\]", r'\1"\2"]'),
+    (r"(?im)^([ \t]*\[[ \t]*wells\.)([^].\n]{1,200}?)[ \t]*\]", r'\1"\2"]'),
     (r"(?m)^([ \t]*)(?=[\w-]*[^\W\x00-\x7f])([\w-]+)(?=[ \t]*[=.])", r'\1"\2"'),
 )
 _CURES = {
@@ -37,11 +37,14 @@ _CURES = {
     "thousands separators or units",
     "Expected '='": "write key = value, or start a comment with #",
 }
+_ENDLESS_KEY = re.compile(r"(?m)^[ \t[]*+(?:[\w\"' -]++\.){100}[^]=\n]*+[]=]")
 _MOST_REPORTED = 10
 
 
 def parse_toml(text: str) -> dict[str, Any]:
     """Valid TOML is read as it is; only what is not gets repaired."""
+    if _ENDLESS_KEY.search(text):  # tomllib would take quadratic time over it
+        raise ValueError("a dotted key is too long")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -56,7 +59,9 @@ def read_toml(path: Path, warn: Warn) -> dict[str, Any]:
     except tomllib.TOMLDecodeError:
         raise InputError(*_syntax_mistakes(path, text)) from None
     except (RecursionError, ValueError):
-        raise fault(path, "has a value that is too long or nests too deep; correct it.") from None
+        raise fault(
+            path, "has a key or value that is too long or nests too deep; correct it."
+        ) from None
     if is_guessed(data) and (word := re.search(r"[\w ]{0,20}[^\0-\x7f][\w ]{0,20}", str(settings))):
         warn(
             f"{path} is not UTF-8, and '{word[0].strip()}' was read as Windows-1252. If that is "
