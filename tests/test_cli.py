@@ -155,7 +155,8 @@ def test_example_never_overwrites_an_edited_case(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert run(["example"]) == 0 and "five_spot" in capsys.readouterr().out
     assert run(["example", "five_spot"]) == run(["example", "five_spot"]) == 0
-    assert "wells" in tomllib.loads((path := tmp_path / "five_spot.toml").read_text())
+    path = tmp_path / "five_spot.toml"
+    assert "wells" in tomllib.loads(path.read_text())
     path.write_text("mine")
     assert run(["example", "five_spot"]) == 2 and path.read_text() == "mine"
 

@@ -41,7 +41,7 @@ def compare(session: "Session") -> int:
 
             page = comparison_page(study, origin)
     write_files(session.folder, summary | {"notes": study.notes}, origin, tables, page)
-    lines = [line for part in wording.comparison_tables(table) for line in wording.aligned(part)]
+    lines = wording.aligned(*wording.comparison_tables(table))
     session.finish([*lines, *study.notes, f"{wording.ranking(table)}."])
     return NOT_CONVERGED if origin.failure else DONE
 
@@ -117,7 +117,7 @@ def _deliver(
         page = convergence_page(table, session.origin, session.units.length)
     summary = _summary(session, method, table, -1) | details
     write_files(session.folder, summary, session.origin, {"convergence": table}, page)
-    lines = wording.aligned(wording.convergence_tables(table, details["orders"])[0])
+    lines = wording.aligned(*wording.convergence_tables(table, details["orders"]))
     session.finish([*lines, *details["notes"], f"{wording.orders(details['orders'])}."])
     return NOT_CONVERGED if session.origin.failure else DONE
 

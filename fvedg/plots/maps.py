@@ -161,7 +161,9 @@ def _well_places(problem: Problem) -> Floats:
     centres = cells.corners[sources.cell].mean(axis=1)
     places = np.column_stack([sources.mean_of_entries(axis) for axis in centres.T])
     for k, well in enumerate(problem.wells):
-        if well.density is not None:
+        if well.position is not None:
+            places[k] = well.position
+        elif well.density is not None:
             mine = np.flatnonzero(sources.well == k)
             density = sources.share[mine] / cells.area[sources.cell[mine]]
             peak = [(density[i], *centres[mine[i]]) for i in np.argsort(density)[-1:]]

@@ -118,8 +118,11 @@ def cell(value: Any) -> str:
     return "–" if value is None else str(value)
 
 
-def aligned(table: Table) -> list[str]:
-    """A table as lines of text."""
-    columns = [[name, *map(cell, values)] for name, values in table.items()]
-    padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
-    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+def aligned(*tables: Table) -> list[str]:
+    """Tables as lines of text, with an empty line after each."""
+    lines = []
+    for table in tables:
+        columns = [[name, *map(cell, values)] for name, values in table.items()]
+        padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
+        lines += [*("  ".join(row).rstrip() for row in zip(*padded, strict=True)), ""]
+    return lines
