@@ -1,0 +1,42 @@
+#!/bin/sh
+# Fill the caches by running every method on a small case, alone and on two ranks.
+set -eu
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+# Open MPI, should the base image have it, refuses root and more ranks than cores.
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+
+fvedg example five_spot >/dev/null
+fvedg example field >/dev/null
+
+gradient() {
+    name=$1
+    shift
+    echo "${launcher:-alone}: $name $*"
+    for setting; do
+        shift
+        set -- "$@" --set "$setting"
+    done
+    # Steps this long draw warnings, which do not matter here.
+    $launcher fvedg gradient "$name.toml" --out results --set time.steps=20 \
+        --set output.report=false "$@" >log 2>&1 || { cat log && false; }
+}
+
+for launcher in '' 'mpiexec -n 2'; do
+    gradient five_spot time.darcy_every=2
+    gradient five_spot method.gradient=costate method.stepping=lagged
+    gradient five_spot method.transport=dfve-upwind method.flow_solver=saddle-point
+    # Extrapolated velocities have cycles, which have kernels of their own.
+    gradient field time.darcy_every=5 control.intervals=2
+done
+
+launcher=
+for transport in dg cg; do
+    for diffusion in 0.02 unset; do
+        gradient five_spot method.flow=fem method.transport=$transport fluid.diffusion=$diffusion
+    done
+done
+# The fields and the report, for Matplotlib's list of fonts too.
+fvedg simulate field.toml --quiet --out results --set time.steps=20 >/dev/null
