@@ -9,6 +9,7 @@ from mpi4py import MPI
 import basix.ufl
 import dolfinx
 import numpy as np
+import ufl
 
 from fvedg.parallel import Flags, Floats
 
@@ -94,7 +95,12 @@ def triangle_mesh(
 ) -> dolfinx.mesh.Mesh:
     """`triangles` count the nodes through the `points` of all ranks."""
     element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
-    return dolfinx.mesh.create_mesh(comm, triangles, element, points, partitioner, 2)
+    shape = dolfinx.fem.coordinate_element(element.basix_element)._cpp_object
+    # dolfinx.mesh.create_mesh takes nearly three times as long: its binding first tries the
+    # array as a list of arrays, row by row.
+    nodes, x = triangles.astype(np.int64, copy=False).ravel(), np.ascontiguousarray(points)
+    mesh = dolfinx.cpp.mesh.create_mesh(comm, [nodes], [shape], x, partitioner, 2)
+    return dolfinx.mesh.Mesh(mesh, ufl.Mesh(element))
 
 
 def _bisect(weights: Flags, block: Block, parts: int) -> list[Block]:
