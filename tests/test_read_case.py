@@ -173,7 +173,7 @@ def test_the_fingerprint_follows_what_defines_the_optimum(load, tmp_path):
 
 
 def test_overrides():
-    settings = {"wells": {"A.1": {"position": [0, 0], "radius": 1}}, "rock": {"porosity": 0.2}}
+    settings = {"wells": {"A.1": {"cell": [3, 3]}}, "rock": {"porosity": 0.2}}
     words = [
         'wells."A.1".cell=[1, 2]',
         "Rock.Porosity.file=a=b c.txt",

@@ -109,7 +109,7 @@ def load_method(overrides: Overrides) -> tuple[Method, int]:
     settings = tidy(apply_overrides({}, overrides), findings)
     method, every = _method(settings, findings), settings.get("time", {}).pop("darcy_every", 1)
     findings.extend(Time(1.0, 1, every).mistakes())
-    for name in settings.keys() - {"method", "petsc", "output"}:
+    for name in sorted(settings.keys() - {"method", "petsc", "output"}):
         keys = [f"{name}.{key}" for key in settings[name]] if name != "units" else [name]
         for key in keys:
             findings.add(

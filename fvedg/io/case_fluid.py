@@ -16,7 +16,7 @@ _COMMON = ("oil_viscosity", "water_viscosity", *_LAWS)
 
 def read_fluid(given: Table, units: str, folders: Folders, findings: Findings) -> Fluid:
     keys = dict(given)
-    for law in keys.keys() & _LAWS:
+    for law in (law for law in _LAWS if law in given):
         formula = number_or_formula, keys[law], ("c",)
         keys[law] = (
             None if folded(keys[law]) == "none" else findings.attempt(f"fluid.{law}", *formula)

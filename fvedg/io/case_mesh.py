@@ -7,7 +7,7 @@ from fvedg.errors import InputError, Mistake, check_number, is_number
 from fvedg.io.case_fields import Folders
 from fvedg.io.paths import find_file
 from fvedg.io.rectangle import Rectangle
-from fvedg.io.schema import Findings, Table
+from fvedg.io.schema import UNSET_HINT, Findings, Table
 from fvedg.io.text import Warn
 from fvedg.io.triangulation import Triangulation
 from fvedg.model.limits import MOST_TRIANGLES, bytes_per_triangle
@@ -20,8 +20,8 @@ def read_domain(
     mesh: Table, folders: Folders, findings: Findings
 ) -> Rectangle | Triangulation | None:
     if "file" in mesh:
-        for key in mesh.keys() & {"size", "cells", "diagonal"}:
-            findings.add(f"mesh.{key}", "belongs to a rectangle; remove it, or mesh.file.")
+        if beside := ", ".join(key for key in ("size", "cells", "diagonal") if key in mesh):
+            findings.add("mesh", f"has both a file and {beside}; keep either ({UNSET_HINT}).")
         return findings.attempt("mesh.file", _read, mesh["file"], folders, findings.warnings.append)
     size, cells = mesh.get("size"), mesh.get("cells")
     sized = is_pair(size) and all(_LENGTHS[0] < length < _LENGTHS[1] for length in size)

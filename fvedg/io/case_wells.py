@@ -7,7 +7,7 @@ from fvedg.errors import InputError, Mistake
 from fvedg.io.case_fields import number_or_formula
 from fvedg.io.case_mesh import is_pair
 from fvedg.io.rectangle import Rectangle
-from fvedg.io.schema import Findings, Table
+from fvedg.io.schema import UNSET_HINT, Findings, Table
 from fvedg.io.triangulation import Triangulation
 from fvedg.model.limits import MOST_WELLS
 from fvedg.model.wells import Injector, Producer, Well
@@ -42,7 +42,7 @@ def _well(name: str, table: Table, domain: Any, findings: Findings) -> Well:
         findings.add(f"{key}.bhp", "is for producers; give an injector a rate or a max_rate.")
         findings.blamed.add(f"{key}.rate")
     if len(ways := [way for way in _PLACES if way in table]) > 1:
-        findings.add(key, f"has both {ways[0]} and {ways[1]}; keep one.")
+        findings.add(key, f"has both {ways[0]} and {ways[1]}; keep one ({UNSET_HINT}).")
         table = {k: value for k, value in table.items() if k not in ways}
     if "cell" in table:
         table["box"] = findings.attempt(f"{key}.cell", _box, table.pop("cell"), domain)

@@ -58,7 +58,11 @@ def read_deck_array(
     path: Path, text: str, layer: Layer, keyword: str | None, usual: str, warn: Warn
 ) -> Floats:
     name = usual if keyword is None else keyword.strip().upper()
-    deck = read_deck(path, text, {"GRID"}) if _GRID_ARRAY.fullmatch(name) else read_deck(path, text)
+    deck = (
+        read_deck(path, text, {"GRID", "EDIT"})
+        if _GRID_ARRAY.fullmatch(name)
+        else read_deck(path, text)
+    )
     steps = list(_steps(deck))
     names = list(dict.fromkeys(step.target for step in steps if step.target))
     if keyword is None and len(names) == 1:

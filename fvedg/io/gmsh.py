@@ -69,6 +69,9 @@ def read_gmsh(path: Path, warn: Warn) -> Triangulation:
     if b"$PartitionedEntities" in data:
         raise fault(path, "is partitioned; save it whole, for fvedg divides it among the ranks.")
 
+    if b"$ParametricNodes" in data:
+        raise fault(path, "has parametric nodes; save it as 4.1, or with Mesh.SaveParametric = 0.")
+
     def section(name: str) -> _Numbers:
         return _Numbers(_body(data, name), order, int(form[3]))
 

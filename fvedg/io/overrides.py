@@ -12,7 +12,6 @@ from fvedg.io.toml import parse_toml
 Overrides = Mapping[str, Any] | Sequence[str]
 
 _PART = re.compile(r"""\s*(?:"((?:[^"\\]|\\.)*)"|'([^']*)'|([^."'=][^.=]*?))\s*(?=\.|=|$)""")
-_PLACES = {"cell", "position", "box", "density"}
 
 
 def apply_overrides(settings: Mapping[str, Any], overrides: Overrides) -> dict[str, Any]:
@@ -83,13 +82,8 @@ def _assign(settings: dict[str, Any], parts: list[str], value: Any) -> None:
     last = _existing(table, parts[-1])
     if value is None:
         table.pop(last, None)
-        return
-    if len(parts) == 3 and folded(parts[0]) == "wells" and folded(last) in _PLACES:
-        # A well that is placed anew leaves its old place.
-        stale = _PLACES - {folded(last)} | (set() if folded(last) == "position" else {"radius"})
-        for key in [key for key in table if folded(key) in stale]:
-            del table[key]
-    table[last] = value
+    else:
+        table[last] = value
 
 
 def _existing(table: dict[str, Any], key: str) -> str:

@@ -20,6 +20,7 @@ from fvedg.simulation.method import CHOICES, Method
 Kind = Callable[[Any], Any]
 Table = dict[str, Any]
 
+UNSET_HINT = "--set KEY=unset removes a key"
 DIAGONALS = ("alternate", "right", "left")
 
 
