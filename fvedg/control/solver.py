@@ -158,10 +158,8 @@ class Solver:
 
 
 def _costates(flood: Flood, rates: Floats, budget: float, steps: Collection[int]) -> Costates:
-    last = flood.problem.time.steps
-    tape, costate = Tape(flood, rates, flood.start, last, budget), Costate(flood, rates, steps)
-    for state, _ in flood.march(flood.start, rates, last):
-        tape.offer(state)
+    tape = Tape(flood, rates, flood.start, flood.problem.time.steps, budget).filled()
+    costate = Costate(flood, rates, steps)
     for _ in costate.run(tape.backwards()):
         pass
     return costate.fields

@@ -23,24 +23,25 @@ class Tape:
     def offer(self, state: State) -> None:
         if not self._stride:
             self._plan(state)
-        if (state.step - self._first_step) % self._stride == 0:
+        is_checkpoint = (state.step - self._first_step) % self._stride == 0
+        if self._stride == 1 or (is_checkpoint and state.step < self._stop):
             self._kept.append(state)
 
+    def filled(self) -> "Tape":
+        for state, _ in self._flood.march(self._kept[0], self._rates, self._stop):
+            self.offer(state)
+        return self
+
     def backwards(self) -> Iterator[State]:
+        if self._stride == 1:
+            while len(self._kept) > 1:
+                yield self._kept.pop()
+            return
         stop = self._stop
         while self._kept:
-            if self._stride == 1:
-                state = self._kept.pop()
-                if self._kept:
-                    yield state
-                continue
+            left = self._budget - self._checkpoint_size * len(self._kept)
             first = self._kept.pop()
-            if first.step < stop:
-                left = self._budget - self._checkpoint_size * (len(self._kept) + 1)
-                stretch = Tape(self._flood, self._rates, first, stop, left)
-                for state, _ in self._flood.march(first, self._rates, stop):
-                    stretch.offer(state)
-                yield from stretch.backwards()
+            yield from Tape(self._flood, self._rates, first, stop, left).filled().backwards()
             stop = first.step
 
     def _plan(self, state: State) -> None:

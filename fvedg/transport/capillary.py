@@ -27,7 +27,8 @@ from fvedg.transport.scalar import BATCH, GUESS, MASS, RIGHT, ROOT, SLOPE, WEIGH
 # A control volume's centroid lies a ninth of the cell's height from its edge.
 _TIE = 4.5
 _MOST_ITERATIONS, _MOST_HALVINGS, _TOLERANCE = 200, 30, 1e-9
-_FAR = 1e7
+# In units of the tolerance: a defect far from Newton's own pace, and one that rounding may hold up.
+_FAR, _STALLED = 1e7, 30
 
 
 class Capillarity:
@@ -69,7 +70,7 @@ class Capillarity:
             guess = (2 * earlier[0] - earlier[1]).clip(0, self._table[-1, 0])
         self._solver.forget()
         # Rounding in A x limits how small the defect can get.
-        noise = 1e-14 * self._diagonal * self._table[-1, 0]
+        noise = 1e-15 * self._diagonal * self._table[-1, 0]
         allowed = _TOLERANCE / dt * self._edge_storage + noise
 
         def defect_at(x: Floats) -> tuple[Floats, float]:
@@ -81,7 +82,7 @@ class Capillarity:
         x, (defect, excess) = guess, defect_at(guess)
         progress = excess / _FAR
         for _ in range(_MOST_ITERATIONS):
-            if excess <= 1:
+            if excess <= 1 or (excess <= _STALLED and progress > 0.5):
                 # What is left of the defect goes back into the halves, to conserve exactly.
                 c -= self._halves.times(defect * dt / self._edge_storage)
                 return c.reshape(-1, 3), np.stack([x, x if earlier is None else earlier[0]])

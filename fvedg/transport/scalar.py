@@ -13,7 +13,8 @@ BATCH = 128
 # Where each quantity starts in a batch. The caller fills in m, a, b and a guess.
 MASS, WEIGHT, RIGHT, GUESS, ROOT, VALUE, SLOPE = range(0, 7 * BATCH, BATCH)
 _LOW, _HIGH, _ROW, _A0, _A1, _A2, _A3 = range(7 * BATCH, 14 * BATCH, BATCH)
-_LAST_STEP, _MOST_PASSES, _PASSES_BEFORE_BISECTING = 1e-6, 400, 8
+_LAST_STEP, _TOLERANCE, _ROUNDING = 1e-6, 1e-11, 1e-15
+_MOST_PASSES, _PASSES_BEFORE_BISECTING = 400, 8
 
 
 def new_batch() -> Floats:
@@ -58,6 +59,7 @@ def solve_batch(table: Floats, batch: Floats, count: int) -> int:
             half_bend = inside * scale * (a2 + 3 * s * a3)
 
             defect = mass * c + weight * value - batch[RIGHT + k]
+            defect = defect if abs(defect) > _ROUNDING * abs(batch[RIGHT + k]) else 0.0
             inverse = 1 / (mass + weight * slope)
             step = -defect * inverse
             batch[ROOT + k], batch[VALUE + k] = c + step, value + slope * step
@@ -65,10 +67,14 @@ def solve_batch(table: Floats, batch: Floats, count: int) -> int:
             low, high = batch[_LOW + k], batch[_HIGH + k]
             low, high = max(low, c if defect < 0 else low), min(high, c if defect > 0 else high)
             batch[_LOW + k], batch[_HIGH + k] = low, high
-            trial = c + step * max(1 - weight * half_bend * inverse * step, 0.3)  # Chebyshev's
+            curving = weight * half_bend * inverse * step
+            trial = c + step * max(1 - curving, 0.3)  # Chebyshev's method
             trial = trial if (trial > low) & (trial < high) & trusted else 0.5 * (low + high)
+            # The tangent is no guide across an end of the table, where g may have a kink.
+            crosses = (inside > 0) != ((c + step >= first) & (c + step <= last))
+            error = abs(step) if crosses else abs(step * curving)
+            solved = (abs(step) < _LAST_STEP) & (error < _TOLERANCE)
             # A solved equation stays put, so its answer does not depend on the rest of the batch.
-            solved = abs(step) < _LAST_STEP
             batch[GUESS + k] = c if solved else trial
             unsolved += not solved
         if unsolved == 0:

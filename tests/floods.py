@@ -1,0 +1,87 @@
+"""Small meshes and problems that several test modules share."""
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+import fvedg
+from fvedg.studies.convergence import unit_square
+
+
+def shuffled_square(n, distortion=0.25, seed=0):
+    """A distorted square whose cells list their vertices in any order, in either sense."""
+    mesh = unit_square(MPI.COMM_SELF, n, distortion)
+    triangles = np.random.default_rng(seed).permuted(mesh.geometry.dofmaps[0], axis=1)
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
+    points = mesh.geometry.x[:, :2].copy()
+    return dolfinx.mesh.create_mesh(MPI.COMM_SELF, triangles.astype(np.int64), domain, points)
+
+
+def square(n, distortion=0.0):
+    return unit_square(MPI.COMM_WORLD, n, distortion)
+
+
+def diffusion(c):
+    return 0.02 + 0.04 * c * (1 - c)
+
+
+def five_spot(mesh, rate=0.5, max_rate=1.0, **changes):
+    wells = [fvedg.Injector("I", (0, 0), rate=rate, max_rate=max_rate), fvedg.Producer("P", (1, 1))]
+    settings = {
+        "rock": fvedg.Rock(0.5, 1.0),
+        "fluid": fvedg.Corey(oil_viscosity=3),
+        "wells": wells,
+        "time": fvedg.Time(1.0, 10),
+    }
+    return fvedg.Problem(mesh, **settings | changes)
+
+
+def smooth(n, steps, darcy_every=1, rate=0.25, **changes):
+    """The paper's problem, with smooth wells and enough diffusion."""
+
+    def bump(sign):
+        return lambda x: (1 + sign * np.cos(np.pi * x[0])) * (1 + sign * np.cos(np.pi * x[1]))
+
+    settings = {
+        "rock": fvedg.Rock(0.5, lambda x: 1 + 0.5 * np.cos(np.pi * x[0])),
+        "fluid": fvedg.Corey(oil_viscosity=2, diffusion=diffusion),
+        "wells": [
+            fvedg.Injector("I", density=bump(1), rate=rate, max_rate=0.4),
+            fvedg.Producer("P", density=bump(-1)),
+        ],
+        "time": fvedg.Time(1.0, steps, darcy_every),
+        "objective": fvedg.RemainingOil(water_price=0.4, window=0.5),
+        "initial_saturation": lambda x: 0.8 + 0.1 * np.cos(np.pi * x[0]) * np.cos(2 * np.pi * x[1]),
+    }
+    return fvedg.Problem(square(n), **settings | changes)
+
+
+def field(producers, darcy_every=1, diffuses=False, distortion=0.0, steps=11, n=8):
+    """Four wells around a hole, with a cash flow. `producers` is "share", "rate" or "bhp"."""
+    first, second = {
+        "share": ({}, {}),
+        "rate": ({"rate": [0.15, 0.1, 0.2], "max_rate": 1}, {"rate": 0.15, "max_rate": 1}),
+        "bhp": ({"bhp": 1.0, "diameter": 0.01}, {"bhp": 1.02, "diameter": 0.01, "skin": 1}),
+    }[producers]
+
+    def permeability(x):
+        return (1 + 0.5 * np.sin(5 * x[0])) * (np.hypot(x[0] - 0.5, x[1] - 0.5) > 0.15)
+
+    return fvedg.Problem(
+        square(n, distortion),
+        rock=fvedg.Rock(0.3, permeability),
+        fluid=fvedg.Corey(oil_viscosity=3, diffusion=0.1 if diffuses else None),
+        wells=[
+            fvedg.Injector("I", (0, 0), rate=[0.2, 0.1, 0.3], max_rate=0.5),
+            fvedg.Injector("J", (0.1, 0.8), rate=[0.1, 0.15, 0.05], max_rate=0.3, diameter=0.01),
+            fvedg.Producer("P", (1, 1), **first),
+            fvedg.Producer("Q", (0.93, 0.22), **second),
+        ],
+        time=fvedg.Time(1.0, steps, darcy_every),
+        control=fvedg.Control(3),
+        objective=fvedg.NetPresentValue(1.0, 0.1, 0.2, 20.0),
+        initial_saturation=lambda x: 0.8 + 0.1 * np.cos(3 * x[0]),
+    )

@@ -1,0 +1,46 @@
+"""Prints the same numbers on any number of ranks."""
+
+import json
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from floods import field, five_spot, smooth, square
+
+import fvedg
+
+
+def member(k, comm):
+    mesh = dolfinx.mesh.create_unit_square(comm, 4, 4)
+    return five_spot(mesh, rock=fvedg.Rock(0.5, lambda x: np.exp(k * x[0])), time=fvedg.Time(1, 2))
+
+
+def swirling():
+    """Strong anisotropy on a distorted mesh makes the flow run in circles, across ranks too."""
+    rock = fvedg.Rock(0.5, fvedg.Anisotropic(1, 1, lambda x: 0.99 * np.sin(40 * x[0] * x[1])))
+    return five_spot(square(8, 0.3), rock=rock, time=fvedg.Time(0.1, 1))
+
+
+short = fvedg.Time(1, 2)
+runs = {
+    "held producers": (field("bhp", 2, steps=4), {"memory": 0.005}),
+    "capillarity": (five_spot(square(4), fluid=fvedg.Corey(diffusion=0.01), time=short), {}),
+    "saddle point": (field("rate", steps=3), {"flow_solver": "saddle-point"}),
+    "dfve": (smooth(4, 2), {"transport": "dfve"}),
+    "costate": (smooth(4, 2), {"transport": "dfve", "stepping": "lagged", "gradient": "costate"}),
+    "cycles": (swirling(), {}),
+    "ensemble": (fvedg.Ensemble(member, 2), {}),
+    "idle ranks": (five_spot(square(1), time=short), {}),
+}
+found = {}
+for name, (problem, method) in runs.items():
+    result = fvedg.gradient(problem, **method)
+    result.velocity(), result.saturation(), result.pressure()
+    found[name] = [
+        result.objective,
+        *result.gradient.ravel(),
+        *(c[-1] for c in result.history.values()),
+    ]
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(found))
