@@ -90,10 +90,14 @@ def _manufactured(session: "Session") -> int:
     session.folder.open()
     from fvedg.studies.convergence import convergence, orders
 
-    options = {"levels": given.levels or 4, "distortion": given.distort or 0.0}
     try:
         table = convergence(
-            method, darcy_every=darcy_every, progress=session.progress, comm=session.comm, **options
+            method,
+            levels=given.levels or 4,
+            distortion=given.distort or 0.0,
+            darcy_every=darcy_every,
+            progress=session.progress,
+            comm=session.comm,
         )
     except SolverError as error:
         if not isinstance(table := error.result, dict):
