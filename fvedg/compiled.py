@@ -44,6 +44,10 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     return function
 
 
+def prefetch(array: np.ndarray, index: int) -> None:
+    """In a kernel: start loading `array[index]` into the cache."""
+
+
 def kernel(function: Callable[..., int | None]) -> Callable[..., int]:
     """Run `function` as machine code."""
     loaded: dict[Signature, Callable[..., int]] = {}
@@ -130,6 +134,7 @@ def _compile(function: Callable[..., Any], signature: Signature) -> bytes:
     import numba
     from numba.extending import register_jitable
 
+    _teach_prefetch()
     for helper in _INLINE - _REGISTERED:
         register_jitable(forceinline=True, **_OPTIONS)(helper)
         _REGISTERED.add(helper)
@@ -143,6 +148,26 @@ def _compile(function: Callable[..., Any], signature: Signature) -> bytes:
     symbol = dispatcher.overloads[types].fndesc.mangled_name
     code = _machine().emit_object(llvm.parse_assembly(dispatcher.inspect_llvm(types)))
     return symbol.encode() + b"\n" + code
+
+
+@functools.cache
+def _teach_prefetch() -> None:
+    from llvmlite import ir
+    from numba import types
+    from numba.extending import lower_builtin, type_callable
+
+    type_callable(prefetch)(lambda _: lambda array, index: types.none)
+
+    @lower_builtin(prefetch, types.Array, types.Integer)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        intrinsic = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        address = builder.bitcast(builder.gep(data, [index]), pointer)
+        builder.call(intrinsic, [address, word(0), word(2), word(1)])  # read, level 2, data
+        return context.get_dummy_value()
 
 
 def _read(path: Path) -> bytes | None:

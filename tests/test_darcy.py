@@ -88,7 +88,7 @@ def test_anisotropic_rock_is_isotropic_rock_stretched_and_turned(transport, turn
 
 def image_pressure(at, source, size, radius):
     """Of a unit source in a rectangle without flow through its walls, up to a constant."""
-    (a, b), rows = size, 2 * size[1] * np.arange(-12, 13)
+    a, rows = size[0], 2 * size[1] * np.arange(-12, 13)
     pressure = 0.0
     for x in (source[0], -source[0]):
         for y in (source[1], -source[1]):

@@ -1,6 +1,5 @@
 """The dual-mesh kernels against UFL statements of the same forms, and the paper's two lemmas."""
 
-
 import dolfinx
 import numpy as np
 import pytest

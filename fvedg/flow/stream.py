@@ -17,7 +17,7 @@ from fvedg.model.problem import Problem
 from fvedg.parallel import Flags, Floats, largest
 
 # Past this contrast the factorisation loses enough digits to be worth a second, correcting solve.
-_REFINED_CONTRAST = 1e4
+_REFINED_CONTRAST = 1e9
 
 
 class StreamFunction(FlowSolver):

@@ -9,7 +9,7 @@ cell's outflows F orders its volumes along the flow. Arrays are flat: volume i o
 
 import numpy as np
 
-from fvedg.compiled import inline, kernel
+from fvedg.compiled import inline, kernel, prefetch
 from fvedg.model.spline import law
 from fvedg.parallel import Floats, Indices
 from fvedg.transport.scalar import BATCH, GUESS, MASS, RIGHT, ROOT, VALUE, WEIGHT, solve_batch
@@ -25,6 +25,12 @@ def _along_flow(outflow: Floats, cell: int) -> tuple[np.uint32, np.uint32, np.ui
     low = np.uint32((b < a) & (b <= c)) + np.uint32(2) * np.uint32((c < a) & (c < b))
     high = np.uint32((b >= a) & (b > c)) + np.uint32(2) * np.uint32((c >= a) & (c >= b))
     return np.uint32(first + low), np.uint32(first + 3 - low - high), np.uint32(first + high)
+
+
+@inline
+def _fetch_row(values: np.ndarray, cell: int) -> None:
+    prefetch(values, 3 * cell)
+    prefetch(values, 3 * cell + 2)
 
 
 @kernel
@@ -55,6 +61,18 @@ def sweep(
             for stage in range(3):
                 for k in range(count):
                     cell, i = order[np.uint32(start + k)], volumes[k, stage]
+                    # The flow's order jumps about in memory: ask early, a few arrays per stage.
+                    ahead = order[np.uint32(min(start + k + BATCH, len(order) - 1))]
+                    if stage == 0:
+                        _fetch_row(outflow, ahead)
+                        _fetch_row(facing, ahead)
+                    elif stage == 1:
+                        _fetch_row(old, ahead)
+                        prefetch(storage, ahead)
+                        prefetch(produced, ahead)
+                    else:
+                        _fetch_row(c, ahead)
+                        _fetch_row(fraction, ahead)
                     own, mass = outflow[i], storage[cell] * per_time
                     leaves = max(own, 0.0) + THIRD * produced[cell]
                     enters = mass * old[i] + max(-own, 0.0) * fraction[facing[i]]
@@ -88,7 +106,12 @@ def sweep_back(
 ) -> None:
     """Solve with the transposed Jacobian, from downstream to upstream; also fill `fraction`."""
     for position in range(len(order) - 1, -1, -1):
-        cell = order[np.uint32(position)]
+        cell, ahead = order[np.uint32(position)], order[np.uint32(max(position - 16, 0))]
+        for values in (outflow, c, right, multiplier, fraction):
+            _fetch_row(values, ahead)
+        _fetch_row(facing, ahead)
+        prefetch(storage, ahead)
+        prefetch(produced, ahead)
         a, b, d = _along_flow(outflow, cell)
         mass, sink = storage[cell] * per_time, THIRD * produced[cell]
         a_b, b_d = THIRD * (outflow[b] - outflow[a]), THIRD * (outflow[d] - outflow[b])
