@@ -118,8 +118,8 @@ def test_mistakes_are_raised_before_any_run():
 
 def test_a_smooth_case_approaches_its_refinement_at_first_order():
     method = fvedg.Method(transport="dfve", gradient="costate")
-    study = refine(partial(demo["smooth"], 8, 4), method, 2)
-    assert study.table["dt"] == [1 / 4, 1 / 8] and study.table["cells"] == [128, 512]
+    study = refine(partial(demo["smooth"], 8, 16), method, 2)
+    assert study.table["dt"] == [1 / 16, 1 / 32] and study.table["cells"] == [128, 512]
     assert set(study.orders) == {"u", "p", "c", "u_star", "p_star", "c_star", "c_h1", "c_star_h1"}
     assert all(0.7 < order < 1.3 for order in study.orders.values()), study.orders
 

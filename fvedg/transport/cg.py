@@ -28,7 +28,7 @@ class Cg(Galerkin):
         """Galerkin's terms, plus the strong residual tested with τ a·∇v."""
         a = s.most_slope * s.u / s.porosity
         spreading = 3 * s.most_diffusion / s.porosity * inner(s.conductivity, s.metric)
-        tau = 1 / ufl.sqrt((2 / s.dt) ** 2 + dot(a, s.metric * a) + spreading**2)
+        tau = 1 / ufl.sqrt(4 * (1 + s.courant_squared) / s.dt**2 + spreading**2)
         strong = s.gain + div(s.oil_fraction * s.u)
         return s.cell_terms() + strong * tau * dot(a, grad(s.v)) * dx
 
