@@ -10,6 +10,7 @@ from fvedg.examples import EXAMPLES, example_text
 from fvedg.io.case import load_case, load_method
 from fvedg.io.control import read_control
 from fvedg.io.overrides import apply_overrides
+from fvedg.io.schema import TABLES, WELL
 
 CASE = """units = "metric"
 [mesh]
@@ -241,6 +242,8 @@ def test_a_wrong_mesh_does_not_hide_other_mistakes(load):
     ("override", "key", "words"),
     [
         ("mesh.cells=[3,3]", "rock.permeability", "k1.txt: holds 6 values"),
+        ("mesh.active=x + y < 3.5", "wells.P", "outside the rock, in the cell [3, 2]"),
+        ("wells.Süd 1.rate=1,500", "wells.Süd 1.rate", "ambiguous"),
         ("mesh.refine=3", "mesh.refine", "2 or 4"),
         ("mesh.size=[1]", "mesh.size", "[width, height]"),
         ("rock.porosity={file='data/k1.txt'}", "rock.porosity", "k1.txt: is "),
@@ -263,14 +266,30 @@ def test_one_slip_gives_one_message(load, override, key, words):
 
 
 def test_a_mesh_past_the_memory_is_refused(load, monkeypatch):
-    monkeypatch.setattr("fvedg.io.case.machine_memory", lambda: 10**9)
+    monkeypatch.setattr("fvedg.io.case_mesh.machine_memory", lambda: 10**9)
     assert "1 GB" in mistakes(load, "mesh.refine=1024")["mesh.cells"]
+
+
+def test_an_ensemble_past_what_mpi_holds_is_refused(load):
+    files = json.dumps(["data/k1.txt"] * 201)
+    assert "mpiexec -n 2" in mistakes(load, f"rock.permeability.file={files}")["ensemble"]
 
 
 def test_syntax_errors_name_their_lines(load):
     text = CASE.replace("1500.0", "1,500").replace('"producer"', "producer")
     found = mistakes(load, text=text)
     assert list(found) == ["line 9", "line 16"] and "in quotes" in found["line 16"]
+
+
+def test_an_unclosed_string_is_not_repaired(load):
+    assert list(mistakes(load, text=CASE.replace('"metric"', '"metric'))) == ["line 1"]
+
+
+def test_the_manual_names_every_key_and_its_case_loads(load):
+    page = (Path(__file__).parents[1] / "docs/case-file.md").read_text(encoding="utf-8")
+    keys = [key for table in (*TABLES.values(), WELL) for key in table]
+    assert not [key for key in keys if f"`{key}`" not in page]
+    assert load(text=page.split("```toml")[1].split("```")[0]).problem.cells.count == 3200
 
 
 def test_any_value_under_any_key_gives_a_case_or_a_message(load):

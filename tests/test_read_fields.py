@@ -171,7 +171,7 @@ def test_tables_are_numbered_and_an_empty_one_repeats(tmp_path):
     assert table(tmp_path, text, 2).tolist() == table(tmp_path, text, 3).tolist() == TABLE
     assert table(tmp_path, text, warn=said.append).shape == (4, 2)
     assert "'number'" in said[0]
-    with pytest.raises(InputError, match="holds 3 tables"):
+    with pytest.raises(InputError, match="no table 4; the number of its tables is 3"):
         table(tmp_path, text, 4)
 
 

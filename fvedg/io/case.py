@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -12,7 +13,7 @@ from mpi4py import MPI
 
 from fvedg.errors import InputError, Mistake, check_number, raise_any
 from fvedg.io.case_fields import Folders
-from fvedg.io.case_mesh import size_mistakes
+from fvedg.io.case_mesh import Machine, size_mistakes
 from fvedg.io.case_plan import Plan, read_plan
 from fvedg.io.fingerprint import fingerprint
 from fvedg.io.overrides import Overrides, apply_overrides
@@ -21,7 +22,7 @@ from fvedg.io.schema import Findings, Table, tidy
 from fvedg.io.text import fault
 from fvedg.io.toml import read_toml
 from fvedg.model.ensemble import Ensemble
-from fvedg.model.limits import MOST_STEPS, machine_memory
+from fvedg.model.limits import MOST_STEPS
 from fvedg.model.problem import Problem
 from fvedg.model.schedule import Time
 from fvedg.parallel import end_all_ranks_on_uncaught_errors, say, together
@@ -71,9 +72,9 @@ class Case:
         raise_any(check_number("refinement", factor, least=1, whole=True))
         if factor == 1:
             return self.problem
-        plan, memory = self._plan.finer(int(factor)), _memory(self._comm)
+        plan, machine = self._plan.finer(int(factor)), Machine.of(self._comm)
         try:
-            size = plan.domain, plan.refine, plan.member_count, self.method.transport, memory
+            size = plan.domain, plan.refine, plan.member_count, self.method, machine
             raise_any(size_mistakes(*size))
             return plan.build(self._comm)
         except InputError as error:
@@ -88,12 +89,12 @@ def load_case(
     `overrides` maps dotted keys to values, or lists `KEY=VALUE` words as `--set` takes them.
     """
     end_all_ranks_on_uncaught_errors()
-    path, memory = Path(path), _memory(comm)
+    path, machine = Path(path), Machine.of(comm)
     try:
         with together(comm):
-            read: Any = _read(path, overrides, memory) if comm.rank == 0 else None
+            read: Any = _read(path, overrides, machine) if comm.rank == 0 else None
         path, settings, plan, method, output, findings = comm.bcast(read) if comm.size > 1 else read
-        problem = _build(plan, method, comm, findings)
+        problem = _build(plan, method, settings, comm, findings)
     except InputError as error:
         raise error.in_file(str(path)) from None
     first = _members(problem)[0]
@@ -119,7 +120,7 @@ def load_method(overrides: Overrides) -> tuple[Method, int]:
     return method, every
 
 
-def _read(path: Path, overrides: Overrides, memory: float) -> Any:
+def _read(path: Path, overrides: Overrides, machine: Machine) -> Any:
     findings = Findings()
     try:
         path = find_file(str(path), [Path()])
@@ -134,7 +135,7 @@ def _read(path: Path, overrides: Overrides, memory: float) -> Any:
         check_number("output.fields", output.fields, least=0, most=MOST_STEPS, whole=True)
     )
     folders = Folders(path.parent, str(overrides))
-    plan = read_plan(settings, folders, method.transport, memory, findings)
+    plan = read_plan(settings, folders, method, machine, findings)
     return path, settings, plan, method, output, findings
 
 
@@ -151,16 +152,16 @@ def _method(settings: Table, findings: Findings) -> Method:
 
 
 def _build(
-    plan: Plan, method: Method, comm: MPI.Intracomm, findings: Findings
+    plan: Plan, method: Method, settings: Table, comm: MPI.Intracomm, findings: Findings
 ) -> Problem | Ensemble:
     problem = sample = None
     try:
         problem = plan.build(comm)
         sample = _members(problem)[0]
     except InputError as error:
-        findings.extend(error.mistakes)
+        findings.extend(_with_cell(mistake, settings) for mistake in error.mistakes)
         with contextlib.suppress(InputError):
-            sample = plan.outline().member(0, MPI.COMM_SELF)
+            sample = _members(plan.outline().build(MPI.COMM_SELF))[0]
     if sample is not None and not findings.blamed & {"method.transport", "objective.type"}:
         findings.extend(method.mismatches(sample))
     if len(mistakes := findings.mistakes) > _MOST_MISTAKES:
@@ -170,15 +171,12 @@ def _build(
     return problem
 
 
+def _with_cell(mistake: Mistake, settings: Table) -> Mistake:
+    """The model knows a well's cell only as a box."""
+    cell = settings.get("wells", {}).get(mistake.key.removeprefix("wells."), {}).get("cell")
+    message = re.sub(r"at \[\[.*\]\]", f"in the cell {cell}", mistake.message)
+    return replace(mistake, message=message) if cell else mistake
+
+
 def _members(problem: Problem | Ensemble) -> list[Problem]:
     return list(problem.members.values()) if isinstance(problem, Ensemble) else [problem]
-
-
-def _memory(comm: MPI.Intracomm) -> float:
-    """The bytes that the ranks can fill together, if each needs as much as any other."""
-    if comm.size == 1:
-        return machine_memory()
-    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    own = machine_memory() / machine.size
-    machine.Free()
-    return comm.size * comm.allreduce(own, MPI.MIN)

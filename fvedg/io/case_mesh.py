@@ -1,7 +1,10 @@
 """A case's `mesh` table, and whether the machine can hold that mesh."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
+
+from mpi4py import MPI
 
 from fvedg.errors import InputError, Mistake, check_number, is_number
 from fvedg.io.case_fields import Folders
@@ -10,7 +13,13 @@ from fvedg.io.rectangle import Rectangle
 from fvedg.io.schema import UNSET_HINT, Findings, Table
 from fvedg.io.text import Warn
 from fvedg.io.triangulation import Triangulation
-from fvedg.model.limits import MOST_TRIANGLES, bytes_per_triangle
+from fvedg.model.limits import (
+    MOST_TRIANGLES,
+    bytes_per_triangle,
+    machine_memory,
+    most_members_per_rank,
+)
+from fvedg.simulation.method import Method
 
 _MOST_REFINE = 2**14
 _LENGTHS = 1e-30, 1e30
@@ -52,23 +61,43 @@ def read_refine(mesh: Table, findings: Findings) -> int:
     return 1 if wrong else refine
 
 
+@dataclass(frozen=True)
+class Machine:
+    ranks: int
+    memory: float
+    """The bytes that the ranks can fill together, if each needs as much as any other."""
+
+    @classmethod
+    def of(cls, comm: MPI.Intracomm) -> "Machine":
+        if comm.size == 1:
+            return cls(1, machine_memory())
+        node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+        own = machine_memory() / node.size
+        node.Free()
+        return cls(comm.size, comm.size * comm.allreduce(own, MPI.MIN))
+
+
 def size_mistakes(
-    domain: Rectangle | Triangulation, refine: int, members: int, transport: str, memory: float
+    domain: Rectangle | Triangulation, refine: int, members: int, method: Method, machine: Machine
 ) -> list[Mistake]:
-    """`memory` is what all the ranks have together, in bytes."""
+    most = most_members_per_rank(method.transport, method.flow_solver)
+    if members > most * machine.ranks:
+        found = f"has {members:,} members, and one rank holds {most}"
+        cure = f"run under mpiexec -n {math.ceil(members / most)} or more"
+        return [Mistake("ensemble", f"{found}; {cure}.")]
     count = domain.triangle_count * refine**2
     key = "mesh.cells" if isinstance(domain, Rectangle) else "mesh.file"
     found = f"{list(domain.cells)} gives" if isinstance(domain, Rectangle) else "gives"
     found += f" {count:,} triangles" + (f" with mesh.refine = {refine}" if refine > 1 else "")
     if count > MOST_TRIANGLES:
         return [Mistake(key, f"{found}, past the limit of {MOST_TRIANGLES:,}; use fewer cells.")]
-    need = count * members * bytes_per_triangle(transport)
-    if need <= memory:
+    need = count * members * bytes_per_triangle(method.transport)
+    if need <= machine.memory:
         return []
     found += f" in each of {members} members" if members > 1 else ""
-    found += f", which need about {need / 1e9:.3g} GB with {transport}"
+    found += f", which need about {need / 1e9:.3g} GB with {method.transport}"
     cure = "use fewer cells, or more machines under mpiexec"
-    return [Mistake(key, f"{found}, but there are {memory / 1e9:.3g} GB; {cure}.")]
+    return [Mistake(key, f"{found}, but there are {machine.memory / 1e9:.3g} GB; {cure}.")]
 
 
 def is_pair(value: Any) -> bool:

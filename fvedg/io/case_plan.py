@@ -1,16 +1,19 @@
 """A case as plain data, with its files read: all that is needed to build it on any ranks."""
 
+import re
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 
 from fvedg.errors import InputError, Mistake, is_number
 from fvedg.io.case_fields import CaseField, FileValues, Folders, read_case_field
 from fvedg.io.case_fluid import read_fluid
-from fvedg.io.case_mesh import read_domain, read_refine, size_mistakes
+from fvedg.io.case_mesh import Machine, read_domain, read_refine, size_mistakes
 from fvedg.io.case_wells import read_wells
 from fvedg.io.rectangle import Rectangle
 from fvedg.io.schema import Findings, Table, number
@@ -24,6 +27,7 @@ from fvedg.model.rock import Anisotropic, Rock
 from fvedg.model.schedule import Control, Time
 from fvedg.model.wells import Well
 from fvedg.parallel import Flags, Floats
+from fvedg.simulation.method import Method
 
 _TENSOR = ("xx", "yy", "xy")
 _PERMEABILITY = "rock.permeability"
@@ -58,22 +62,23 @@ class Plan:
         return {key: f for key, f in self.fields.items() if isinstance(f, FileValues)}
 
     def build(self, comm: MPI.Intracomm) -> Problem | Ensemble:
-        if self.member_count == 1:
-            return self.member(0, comm)
-        return Ensemble(self.member, self.member_count, comm)
+        meshes: list[dolfinx.mesh.Mesh] = []  # the members on a rank share one
 
-    def member(self, index: int, comm: MPI.Comm) -> Problem:
-        given: dict[str, Any] = self.fields | {key: f.of(index) for key, f in self._files.items()}
-        if isinstance(self.domain, Rectangle):
-            mesh = self.domain.build(comm, self.refine, lambda x: _holds_rock(given, x))
-        else:
-            mesh = self.domain.build(comm, self.refine)
-            given |= {
-                k: f.on(mesh, self.refine) for k, f in given.items() if isinstance(f, RegionValues)
-            }
-        tensor = {
-            part: given[key] for part in _TENSOR if (key := f"{_PERMEABILITY}.{part}") in given
-        }
+        def member(index: int, group: MPI.Comm) -> Problem:
+            given = self.fields | {key: f.of(index) for key, f in self._files.items()}
+            if not meshes:
+                meshes.append(self.domain.build(group, self.refine, partial(_holds_rock, given)))
+            return self._problem(meshes[0], given, index)
+
+        count = self.member_count
+        return member(0, comm) if count == 1 else Ensemble(member, count, comm)
+
+    def _problem(self, mesh: dolfinx.mesh.Mesh, given: dict[str, Any], index: int) -> Problem:
+        for key, value in given.items():
+            if isinstance(value, RegionValues):
+                given[key] = value.on(mesh, self.refine)
+        keys = {part: f"{_PERMEABILITY}.{part}" for part in _TENSOR}
+        tensor = {part: given[key] for part, key in keys.items() if key in given}
         permeability = Anisotropic(**tensor) if tensor else given[_PERMEABILITY]
         try:
             return Problem(
@@ -107,28 +112,26 @@ class Plan:
         """Only what decides whether a method suits it: how the wells work, and the objective."""
         rock: dict[str, CaseField] = {"rock.porosity": 1.0, _PERMEABILITY: 1.0}
         plain = replace(self, domain=_STAND_IN, refine=1, thickness=1.0, fluid=Corey())
-        return replace(plain, fields=rock, wells=[_centred(well) for well in self.wells])
+        wells = [replace(_centred(well), diameter=1e-3) for well in self.wells]
+        return replace(plain, fields=rock, wells=wells)
 
     def _traced(self, mistake: Mistake, index: int) -> Mistake:
         """Name the data file that a wrong value came from."""
         if mistake.key in self._files:
-            return replace(
-                mistake, message=f"{self._files[mistake.key].path(index)}: {mistake.message}"
-            )
-        if self.member_count > 1 and (
-            "outside the rock" in mistake.message or "connected" in mistake.message
-        ):
-            return replace(mistake, message=f"with {self.member_names[index]}: {mistake.message}")
-        return mistake
+            source = f"{self._files[mistake.key].path(index)}: "
+        else:  # where the wells lie may differ from member to member
+            laid_out = re.search("outside the rock|not connected", mistake.message)
+            source = f"with {self.member_names[index]}: " if laid_out and self.member_names else ""
+        return replace(mistake, message=source + mistake.message)
 
 
 def read_plan(
-    settings: Table, folders: Folders, transport: str, memory: float, findings: Findings
+    settings: Table, folders: Folders, method: Method, machine: Machine, findings: Findings
 ) -> Plan:
     """Whatever is wrong is put in `findings` and replaced by something harmless."""
     mesh, units = settings.get("mesh", {}), settings.get("units", "none")
     domain, refine = read_domain(mesh, folders, findings), read_refine(mesh, findings)
-    too_large = size_mistakes(domain, refine, 1, transport, memory) if domain else []
+    too_large = size_mistakes(domain, refine, 1, method, machine) if domain else []
     findings.extend(too_large)
     wells = read_wells(settings.get("wells", {}), domain, findings)
     plan = Plan(
@@ -144,7 +147,7 @@ def read_plan(
         units,
     )
     if domain and not too_large:
-        too_large = size_mistakes(domain, refine, plan.member_count, transport, memory)
+        too_large = size_mistakes(domain, refine, plan.member_count, method, machine)
         findings.extend(too_large)
     return plan if domain and not too_large else plan.without_geometry()
 

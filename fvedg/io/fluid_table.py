@@ -64,7 +64,7 @@ def _from_deck(
     given = [record for record in swof.records[: number or 1] if record.text.strip()]
     if not given or (number or 1) > len(swof.records):
         count = len(swof.records) if given else 0
-        raise swof.fault(f"holds {count} tables, so there is no number {number or 1}; correct it.")
+        raise swof.fault(f"has no table {number or 1}; the number of its tables is {count}.")
     if number is None and len({tuple(r.text.split()) for r in swof.records} - {()}) > 1:
         warn(f"{path} holds several SWOF tables; the first is used. Choose one with 'number'.")
     record = given[-1]

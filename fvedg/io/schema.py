@@ -10,7 +10,7 @@ from dataclasses import fields
 from typing import Any
 
 from fvedg.errors import InputError, Mistake, check_choice, raise_any, suggest
-from fvedg.io.numerals import to_number
+from fvedg.io.numerals import AmbiguousNumber, complaint, to_number
 from fvedg.io.text import folded
 from fvedg.model.fluid import Corey
 from fvedg.model.objective import OBJECTIVES
@@ -34,6 +34,8 @@ def number(value: Any) -> Any:
         return [number(item) for item in value]
     try:
         return to_number(value, marks=()) if isinstance(value, str) else value
+    except AmbiguousNumber as error:
+        raise InputError(Mistake("", complaint(value, error))) from None
     except ValueError:
         return value
 

@@ -10,7 +10,7 @@ from fvedg.io.text import Warn, fault, is_guessed, read_bytes, to_text
 from fvedg.model.limits import MOST_CASE_BYTES
 
 _STRING_OR_COMMENT = re.compile(
-    r'''("""(?s:.*?)"""|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|[“”„][^“”„\n]*+[“”]|‘[^‘’\n]*+’|#.*)'''
+    r'''("""(?s:.*?)"""|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|[“”„][^“”„\n]*+[“”]|‘[^‘’\n]*+’|["#].*)'''
 )
 _ESCAPE = re.compile(r'\\(?:[\\"btnfr\n]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})|(\\)')
 _REPAIRS = (
@@ -76,7 +76,7 @@ def _repaired(text: str) -> str:
         if k % 2 == 0:
             for pattern, replacement in _REPAIRS:
                 part = re.sub(pattern, replacement, part)  # type: ignore[call-overload]
-        elif part[0] in '"“”„‘':
+        elif part[0] in '"“”„‘' and part[1:].endswith(('"', "“", "”", "’")):
             part = _ESCAPE.sub(lambda match: "/" if match[1] else match[0], f'"{part[1:-1]}"')
         parts[k] = part
     return "".join(parts)

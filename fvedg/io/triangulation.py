@@ -88,8 +88,11 @@ class Triangulation:
         ]
         return next(iter(exact + loose), None)
 
-    def build(self, comm: MPI.Comm, refine: int) -> dolfinx.mesh.Mesh:
-        """Each rank refines only its share. The parts of triangle t are t·refine² and on."""
+    def build(self, comm: MPI.Comm, refine: int, holds_rock: object = None) -> dolfinx.mesh.Mesh:
+        """Each rank refines only its share. The parts of triangle t are t·refine² and on.
+
+        The graph partitioner takes no weights, so `holds_rock` has no say.
+        """
         own = share(self.triangle_count, comm)
         if refine == 1:
             triangles, points = self.triangles[own], self.points[share(len(self.points), comm)]

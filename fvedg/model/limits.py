@@ -27,6 +27,12 @@ def bytes_per_triangle(transport: object) -> int:
     return 1_500 if transport == "dfve-upwind" else 6_000
 
 
+def most_members_per_rank(transport: object, flow_solver: object) -> int:
+    """Each member of an ensemble holds 6 to 17 MPI communicators, and MPICH has 2,048."""
+    lean = transport in ("dfve-upwind", "dfve") and flow_solver == "stream-function"
+    return 200 if lean else 110
+
+
 def machine_memory() -> int:
     """In bytes: what the machine has, or less where a container or `ulimit -v` says so."""
     caps = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
