@@ -270,6 +270,12 @@ def test_a_mesh_past_the_memory_is_refused(load, monkeypatch):
     assert "1 GB" in mistakes(load, "mesh.refine=1024")["mesh.cells"]
 
 
+def test_a_large_mesh_is_not_built_for_a_case_that_is_wrong_anyway(load, monkeypatch):
+    monkeypatch.setattr("fvedg.io.case_mesh.machine_memory", lambda: 10**12)
+    found = mistakes(load, "mesh.refine=512", "time.steps=0", "rock.porosity=2")
+    assert "12 of 12 triangles" in found["rock.porosity"] and "time.steps" in found
+
+
 def test_an_ensemble_past_what_mpi_holds_is_refused(load):
     files = json.dumps(["data/k1.txt"] * 201)
     assert "mpiexec -n 2" in mistakes(load, f"rock.permeability.file={files}")["ensemble"]

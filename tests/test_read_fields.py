@@ -145,6 +145,7 @@ TABLES = {
     "bare": ROWS,
     "swof": f"-- oil's curve\nSWOF\n-- Sw Krw\n{ROWS}/\nSGOF\n0 0 1 0\n1 1 0 0 /",
     "defaults": "swof\n0.2 0 1 3\n0.5 1* 0.25 1*\n0.8, 0.5, 0 1 / the end",
+    "bare names": f"Copy of the lab's data\nSWOF\nSw Krw Kro Pc\n{ROWS}/",
     "no slash": f"SWOF\n{ROWS}",
     "header": "Sw,Krw,Krow,Pcow\n" + ROWS.replace(" ", ","),
     "commented header": "# sw kro krw pc\n0.2 1 0 3\n0.5 0.25 0.25 2\n0.8 0 0.5 1\n",

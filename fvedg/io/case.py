@@ -31,6 +31,7 @@ from fvedg.simulation.method import Method
 # These change how far or how fast a run gets, but not its optimum.
 _INCIDENTAL = ("flow_solver", "tolerance", "max_iterations", "memory", "petsc")
 _MOST_MISTAKES = 50
+_QUICKLY_BUILT = 1_000_000  # triangles
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,12 @@ def _build(
     plan: Plan, method: Method, settings: Table, comm: MPI.Intracomm, findings: Findings
 ) -> Problem | Ensemble:
     problem = sample = None
+    if plan.domain.triangle_count * plan.refine**2 > _QUICKLY_BUILT and (
+        findings.mistakes or plan.is_faulty()
+    ):
+        # The case will be refused, so do not keep the user waiting for its mesh.
+        small = plan.domain.triangle_count <= _QUICKLY_BUILT
+        plan = replace(plan, refine=1) if small else plan.without_geometry()
     try:
         problem = plan.build(comm)
         sample = _members(problem)[0]

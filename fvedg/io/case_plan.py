@@ -25,7 +25,7 @@ from fvedg.model.objective import OBJECTIVES, Objective
 from fvedg.model.problem import Problem
 from fvedg.model.rock import Anisotropic, Rock
 from fvedg.model.schedule import Control, Time
-from fvedg.model.wells import Well
+from fvedg.model.wells import Well, check_wells
 from fvedg.parallel import Flags, Floats
 from fvedg.simulation.method import Method
 
@@ -95,6 +95,11 @@ class Plan:
             )
         except InputError as error:
             raise InputError(*(self._traced(m, index) for m in error.mistakes)) from None
+
+    def is_faulty(self) -> bool:
+        """True if there is a mistake that shows without a mesh."""
+        parts = self.time, self.control, self.fluid, self.objective
+        return bool(check_wells(self.wells)) or any(part.mistakes() for part in parts)
 
     def finer(self, factor: int) -> "Plan":
         """With `factor` times as many parts to each edge and each time step."""

@@ -191,11 +191,11 @@ def _words(text: str, start: int) -> Iterator[re.Match[str]]:
 
 
 def _next_keyword(text: str, start: int) -> re.Match[str] | None:
-    """A word alone on its line, or with numbers after it where that cannot be a record."""
+    """A word alone on its line, or with data after it where that cannot be a record."""
     for word in _words(text, start):
-        if not word[2] or word[1].upper() in _CERTAIN:
+        if not word[2] or word[1] in _CERTAIN:
             return word
-        if word[2] in "+-./0123456789" and not _REST_OF_LIST.match(text, word.end(1)):
+        if word[2] in "+-./0123456789'" and not _REST_OF_LIST.match(text, word.end(1)):
             before = text[max(start, word.start() - 200) : word.start()].strip().rpartition("\n")[2]
             if not before or "/" in before or not start:  # else a slip among an array's values
                 return word

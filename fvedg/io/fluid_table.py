@@ -68,8 +68,10 @@ def _from_deck(
     if number is None and len({tuple(r.text.split()) for r in swof.records} - {()}) > 1:
         warn(f"{path} holds several SWOF tables; the first is used. Choose one with 'number'.")
     record = given[-1]
-    runs = parse_runs(record.path, record.line, record.text)
-    if len(runs) % 4 or not 0 < len(runs) <= 4 * _MOST_ROWS or _has_rows_of_three(record.text):
+    names = next(re.finditer(r"(?:[^\d\n]*+\n)*+", record.text))[0]  # of columns, as no comment
+    rows = "\n" * names.count("\n") + record.text[len(names) :]
+    runs = parse_runs(record.path, record.line, rows)
+    if len(runs) % 4 or not 0 < len(runs) <= 4 * _MOST_ROWS or _has_rows_of_three(rows):
         cure = f"give up to {_MOST_ROWS:,} rows of four: Sw, krw, kro and Pc, with 1* for a gap"
         raise record.fault(f"the SWOF table has {len(runs):,} values in its rows; {cure}.")
     table = runs.part(0, len(runs)).reshape(-1, 4).T.copy()
