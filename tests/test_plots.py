@@ -13,8 +13,8 @@ from fvedg import plots
 from fvedg.control.optimize import optimize
 from fvedg.control.solver import gradient
 from fvedg.io.case import load_case
+from fvedg.io.figures.raster import Raster
 from fvedg.mesh.cells import MIDPOINTS, Cells
-from fvedg.plots.raster import Raster
 
 
 def pixel_centres(raster):

@@ -8,6 +8,9 @@ import numpy as np
 from fvedg import plots
 from fvedg.control.optimize import Optimum
 from fvedg.control.solver import Progress
+from fvedg.io.figures.curves import starting
+from fvedg.io.figures.maps import Map
+from fvedg.io.figures.style import labelled
 from fvedg.io.report import page
 from fvedg.io.report.settings import settings_section
 from fvedg.io.report.slider import Slider
@@ -16,9 +19,6 @@ from fvedg.io.results.summary import Origin, Summary
 from fvedg.io.results.tables import Table, by_interval
 from fvedg.io.results.wording import number
 from fvedg.model.problem import Problem
-from fvedg.plots.curves import starting
-from fvedg.plots.maps import Map
-from fvedg.plots.style import labelled
 from fvedg.simulation.result import Result
 
 

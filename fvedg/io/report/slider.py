@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image
 
 from fvedg.control.solver import Progress
+from fvedg.io.figures import maps, style
 from fvedg.io.report import page
 from fvedg.io.results.wording import number
 from fvedg.parallel import Floats
-from fvedg.plots import maps, style
 from fvedg.simulation.result import Result
 
 _MOST_FRAMES = 21

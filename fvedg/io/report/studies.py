@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from fvedg.io.figures import maps, studies
 from fvedg.io.report import page
 from fvedg.io.report.settings import settings_section
 from fvedg.io.results import wording
 from fvedg.io.results.summary import Origin, Summary
 from fvedg.io.results.tables import Table
-from fvedg.plots import maps, studies
 from fvedg.studies.comparison import Comparison
 
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from fvedg.control.optimize import Optimum
+from fvedg.io.figures import curves, style
 from fvedg.io.results.tables import ERRORS, Table, measured, overshoot, shown_wells
 from fvedg.parallel import Floats
-from fvedg.plots import curves, style
 from fvedg.simulation.result import Result
 from fvedg.transport import SCHEMES
 

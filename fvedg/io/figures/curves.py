@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
 from fvedg.control.optimize import Optimum
 from fvedg.errors import InputError, Mistake
+from fvedg.io.figures import style
 from fvedg.io.results.tables import shown_wells
 from fvedg.io.results.wording import objective_name
 from fvedg.model.problem import Problem
 from fvedg.parallel import Floats
-from fvedg.plots import style
 from fvedg.simulation.result import Result
 
 MOST_PANELS, _MOST_LINES, _MOST_PIXELS = 16, 16, 600

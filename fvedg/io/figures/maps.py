@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from fvedg.control.optimize import Optimum
+from fvedg.io.figures import style
+from fvedg.io.figures.raster import Raster
 from fvedg.model.problem import Problem
 from fvedg.parallel import Floats
-from fvedg.plots import style
-from fvedg.plots.raster import Raster
 from fvedg.simulation.result import Result
 
 _MOST_LABELS = 30

@@ -1,0 +1,1 @@
+"""The drawing behind `fvedg.plots` and the report."""
