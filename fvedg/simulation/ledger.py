@@ -29,7 +29,7 @@ class Ledger:
     def __init__(self, flood: Flood) -> None:
         self._flood, self._problem = flood, flood.problem
         self.state = flood.start
-        self._objective = 0.0
+        self._objective = self._forced_oil = 0.0
         self._low, self._high = np.inf, -np.inf
         self._watch(self.state.saturation)
         shape = (3, self._problem.time.steps, len(self._problem.wells))
@@ -45,17 +45,21 @@ class Ledger:
         self._rates[row], self._oil[row] = flow.rates, step.oil_production
         self._pressures[row] = flow.bore_pressures + self._flood.darcy.lowest_bhp
         self._watch(state.saturation)
+        if self._problem.forcing is not None:
+            self._forced_oil += self._oil_in(state.advances[0].old - self.state.saturation)
         self.state = state
 
     def close(self) -> Books:
         """The books of the steps entered so far."""
         problem = self._problem
         pores = float(total(problem.comm, problem.pore_volume.sum()))
-        before, after = (self._oil_in_place(state) for state in (self._flood.start, self.state))
+        before, after = (
+            self._oil_in(state.saturation) for state in (self._flood.start, self.state)
+        )
         scale = before if before > 1e-12 * pores else pores
         history = self._history(pores, scale)
         produced = float(self._oil.sum()) * problem.time.dt
-        imbalance = (before - after - produced) / scale
+        imbalance = (before + self._forced_oil - after - produced) / scale
         low, high = -largest(problem.comm, -self._low), largest(problem.comm, self._high)
         warnings = self._saturation_warnings(low, high, imbalance) + self._well_warnings()
         figures = self._objective, produced / scale, after / pores, imbalance, low, high
@@ -64,9 +68,9 @@ class Ledger:
     def _watch(self, c: Floats) -> None:
         self._low, self._high = c.min(initial=self._low), c.max(initial=self._high)
 
-    def _oil_in_place(self, state: State) -> float:
+    def _oil_in(self, c: Floats) -> float:
         problem = self._problem
-        return float(total(problem.comm, (problem.pore_volume @ state.saturation).sum() / 3))
+        return float(total(problem.comm, (problem.pore_volume @ c).sum() / 3))
 
     def _history(self, pores: float, oil_in_place: float) -> dict[str, Floats]:
         problem, steps = self._problem, self.state.step
@@ -97,7 +101,7 @@ class Ledger:
         found = []
         if max(-low, high - 1) > _OVERSHOOT:
             found.append(f"The saturation leaves [0, 1]: from {low:.3f} to {high:.3f}; {cure}.")
-        if abs(imbalance) > _IMBALANCE and self._problem.forcing is None:
+        if abs(imbalance) > _IMBALANCE:
             found.append(f"The mass balance is off by {imbalance:.1%} of the oil; {cure}.")
         return found
 

@@ -21,12 +21,11 @@ from fvedg.simulation.flood import Flood
 from fvedg.simulation.method import Method
 from fvedg.simulation.replay import Replay
 from fvedg.studies import manufactured
-from fvedg.studies.runs import FIGURES, labelled
+from fvedg.studies.runs import ERRORS, FIGURES, labelled
 
 # isort: split
 import dolfinx
 
-ERRORS = ("u", "p", "c", "u_star", "p_star", "c_star", "q", "c_h1", "c_star_h1")
 _POINTS = volumes.POINTS.reshape(-1, 3)
 _SAMPLED_TIMES, _MOST_LEVELS, _MOST_DISTORTION = 4, 6, 0.3
 
