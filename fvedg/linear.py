@@ -6,6 +6,7 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from fvedg import petsc_options
@@ -20,7 +21,7 @@ class Matrix:
     """Entry k adds to the global (rows[k], columns[k]); a negative index drops it."""
 
     def __init__(
-        self, comm: MPI.Comm, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray
+        self, comm: MPI.Comm, shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike
     ) -> None:
         """`shape` counts this rank's rows and columns."""
         self.comm, self.mat = comm, PETSc.Mat().create(comm)

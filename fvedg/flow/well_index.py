@@ -26,19 +26,19 @@ def resistances(problem: Problem, solver_for: Callable[[Floats], FlowSolver]) ->
     `solver_for` builds a Darcy solver from a (cells, 2, 2) conductivity.
     """
     found = np.zeros(len(problem.wells))
-    bored = [(k, well) for k, well in enumerate(problem.wells) if well.diameter is not None]
+    bored = [(k, well.diameter, well.skin) for k, well in enumerate(problem.wells) if well.diameter]
     if not bored:
         return found
     entries = problem.conductivity.reshape(-1, 4).T
     tensors = np.column_stack([problem.sources.mean(entry) for entry in entries]).reshape(-1, 2, 2)
     shape = np.zeros((2, 2))
-    for k, well in bored:
+    for k, diameter, skin in bored:
         size = np.sqrt(np.linalg.det(tensors[k]))
         if not np.allclose(tensors[k] / size, shape, rtol=1e-9, atol=1e-12):
             shape = tensors[k] / size
             solver = solver_for(np.broadcast_to(shape, problem.conductivity.shape))
             solver.use(np.ones(problem.cells.count))
-        found[k] = _unit_resistance(problem, solver, k, shape, well.diameter, well.skin) / size
+        found[k] = _unit_resistance(problem, solver, k, shape, diameter, skin) / size
     return found
 
 
@@ -107,7 +107,7 @@ def _near_walls(parts: list[tuple[Floats, Floats]], reach: float) -> list[tuple[
     distance = np.linalg.norm(feet, axis=1)
     facing = np.flatnonzero((abs(part - 0.5) <= 0.5 + 1e-9) & (distance < reach))
     # Ties go by position, so that the choice does not depend on the ranks.
-    keys = np.round([*(starts + ends)[facing].T, distance[facing]] / np.float64(reach), 9)
+    keys = np.round(np.vstack([(starts + ends)[facing].T, distance[facing]]) / reach, 9)
     facing = facing[np.lexsort(keys)]
     turned = [k for k in facing if abs(normals[k] @ normals[facing[0]]) < 0.7]
     return [(feet[k], normals[k]) for k in [*facing[:1], *turned[:1]]]

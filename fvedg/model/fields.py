@@ -13,7 +13,7 @@ from fvedg.parallel import Floats, together
 import dolfinx
 import ufl
 
-Field = float | Callable[[Floats], Any] | ufl.core.expr.Expr
+type Field = float | Callable[[Floats], Any] | ufl.core.expr.Expr
 """A number, a UFL expression or `Function`, or a callable of points `x` of shape (3, n)."""
 
 

@@ -176,7 +176,7 @@ class FluidTable(Fluid):
         return spline.interpolant(*self.in_oil_saturation(self.capillary_column))
 
     def _curve_mistakes(self) -> list[Mistake]:
-        given = [self.water_saturation, self.water_relative_permeability]
+        given: list[Any] = [self.water_saturation, self.water_relative_permeability]
         given += [self.oil_relative_permeability, self.capillary_column]
         try:
             columns = np.array([column for column in given if column is not None], dtype=float)

@@ -94,6 +94,6 @@ def _shared_piece(
     if apart.any():
         cut_off = ", ".join(w.name for w, alone in zip(wells, apart, strict=True) if alone)
         cause = "rock that is inactive or has no porosity or permeability lies between them"
-        message = f"{cut_off} and {wells[np.argmin(apart)].name} are not connected: {cause}"
+        message = f"{cut_off} and {wells[int(apart.argmin())].name} are not connected: {cause}"
         raise InputError(Mistake("wells", f"{message}; move a well, or open a path."))
     return int(pieces[common])

@@ -78,7 +78,9 @@ class Flood:
         produced = flow.rates * ~injects
         oil = produced * retry.oil_cut(state.advances)
         return Step(
-            *times[[state.step - 1, state.step, -1]].tolist(),
+            start=float(times[state.step - 1]),
+            end=float(times[state.step]),
+            horizon=float(times[-1]),
             water_injection=flow.rates * injects,
             oil_production=oil,
             water_production=produced - oil,

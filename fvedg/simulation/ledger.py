@@ -143,7 +143,10 @@ def mean_books(members: list[Books]) -> Books:
         for warning in books.warnings:
             raised.setdefault(warning, []).append(str(number))
     return Books(
-        *map(mean, ("objective", "recovery_factor", "mean_oil_saturation", "mass_balance_error")),
+        objective=mean("objective"),
+        recovery_factor=mean("recovery_factor"),
+        mean_oil_saturation=mean("mean_oil_saturation"),
+        mass_balance_error=mean("mass_balance_error"),
         saturation_min=min(books.saturation_min for books in members),
         saturation_max=max(books.saturation_max for books in members),
         history={

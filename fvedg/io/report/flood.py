@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fvedg import plots
 from fvedg.control.optimize import Optimum
 from fvedg.control.solver import Progress
+from fvedg.io.figures import curves, studies
 from fvedg.io.figures.curves import starting
 from fvedg.io.figures.maps import Map
 from fvedg.io.figures.style import labelled
@@ -91,14 +91,14 @@ def _rates(result: Result, summary: Summary, tables: dict[str, Table]) -> Iterat
             "The change in the objective per volume added to a well's flow at each time. "
             f"Where it is {better} zero, a higher rate is better."
         )
-        picture = page.picture(plots.gradient(result), "The gradient over time")
+        picture = page.picture(curves.gradient(result), "The gradient over time")
         numbers = page.folded("gradient.csv", page.table(tables["gradient"]))
         yield page.section("gradient", "Gradient", caption, picture, numbers)
     if "taylor" in tables:
-        picture = page.picture(plots.taylor(tables["taylor"]), "Taylor remainders")
+        picture = page.picture(studies.taylor(tables["taylor"]), "Taylor remainders")
         numbers = page.folded("taylor.csv", page.table(tables["taylor"]))
         yield page.section("taylor", "Taylor test", summary["taylor_verdict"], picture, numbers)
-    parts = [page.picture(plots.schedule(result), "The rates over time, with their bounds")]
+    parts = [page.picture(curves.schedule(result), "The rates over time, with their bounds")]
     rates = page.table(by_interval(result.problem.schedule, result.rates))
     parts.append(page.folded("The rates as numbers", rates))
     yield page.section("schedule", "Rate schedule", "", *parts)
@@ -108,16 +108,16 @@ def _volumes(result: Result, tables: dict[str, Table]) -> Iterator[str]:
     caption = "Volumes are cumulative."
     if result.members is not None:
         caption += f" The curves are means over {wording.counted(len(result.members), 'member')}."
-    picture = page.picture(plots.production(result), "Oil and water over time")
+    picture = page.picture(curves.production(result), "Oil and water over time")
     yield page.section("production", "Oil and water", caption, picture)
     if (~result.problem.sources.injects).sum() > 1 or any(
         k.endswith("_bhp") for k in result.history
     ):
         caption = "At the optimised rates." if isinstance(result, Optimum) else ""
-        picture = page.picture(plots.wells(result), "Production and pressure by well")
+        picture = page.picture(curves.wells(result), "Production and pressure by well")
         yield page.section("wells", "Well by well", caption, picture)
     if result.members is not None:
-        picture = page.picture(plots.members(result), "The objective of each member")
+        picture = page.picture(curves.members(result), "The objective of each member")
         numbers = page.folded("members.csv", page.table(tables["members"]))
         yield page.section(
             "members", "Ensemble", f"{wording.spread(result.members)}.", picture, numbers
@@ -133,7 +133,7 @@ def _maps(result: Result, view: Map, slider: Slider) -> Iterator[str]:
 
 def _search(result: Result, tables: dict[str, Table]) -> Iterator[str]:
     if isinstance(result, Optimum):
-        picture = page.picture(plots.iterations(result), "The optimiser's history")
+        picture = page.picture(curves.iterations(result), "The optimiser's history")
         numbers = page.folded("iterations.csv", page.table(tables["iterations"]))
         yield page.section("optimiser", "The optimiser", result.reason, picture, numbers)
 
