@@ -35,6 +35,7 @@ def read(tmp_path):
         ("PERMY\n8*2 /\nCOPY\nPERMY PERMX /\n/\nOPERATE\nPERMY 6* MULTX PERMY 3 /\n/", [2] * 4),
         ("EQUALS\nPERMX 5 /\nPORO 0.2 1 2 2 2 2 2 /\nPERMX 7 /\n/", [5, 5, 7, 7]),
         ("TITLE\nPERMX\n" + PERMX + "RPTGRID\nPERMX\n/\n", [5, 6, 7, 8]),
+        ("RPTRUNSP\n" + PERMX, [5, 6, 7, 8]),
         (PERMX + "SKIP\nPERMX\n8*0 /\nENDSKIP\nEND\nPERMX\n8*0 /", [5, 6, 7, 8]),
         ("GRID\n" + PERMX + "PROPS\nINCLUDE\n'absent' /", [5, 6, 7, 8]),
         (PERMX + "FAULTS\nF1 1 1 1 1 1 1 X /\n/\nMULTIREG\nPORO 2 1 M /\n/", [5, 6, 7, 8]),

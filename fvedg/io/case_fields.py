@@ -11,10 +11,14 @@ from fvedg.io.formula import Formula, parse_formula
 from fvedg.io.layers import Layer
 from fvedg.io.paths import find_files
 from fvedg.io.rectangle import CellValues, Rectangle
-from fvedg.io.schema import Findings, as_given, number, whole
+from fvedg.io.schema import Findings, Table, as_given, number, whole
+from fvedg.io.text import folded
 from fvedg.io.triangulation import RegionValues, Triangulation
 from fvedg.model.limits import MOST_MEMBERS
 
+PERMEABILITY, TENSOR = "rock.permeability", ("xx", "yy", "xy")
+_FIELDS = ("mesh.active", "rock.porosity", PERMEABILITY, "initial.oil_saturation")
+_OPTIONAL = ("mesh.active", f"{PERMEABILITY}.xy", "initial.oil_saturation")
 _KEYS = {"file": as_given, "keyword": as_given, "layer": whole, "regions": as_given}
 _USUAL_KEYWORDS = {
     "mesh.active": "ACTNUM",
@@ -55,7 +59,47 @@ class Folders:
         return [self.case, Path()] if name and name in self.typed else [self.case]
 
 
-def read_case_field(
+def read_fields(
+    settings: Table, domain: Rectangle | Triangulation | None, folders: Folders, findings: Findings
+) -> dict[str, CaseField]:
+    """By their dotted keys, with something harmless for each that is wrong."""
+    found: dict[str, CaseField] = {}
+    spoilt = []
+    for key, given in _given_fields(settings, findings).items():
+        if given is None and key in _OPTIONAL:
+            continue
+        if given is None:
+            findings.add(key, "is missing; give a number, a formula, regions or a file.")
+        elif (read := _read_one(key, given, domain, folders, findings)) is not None:
+            found[key] = read
+            continue
+        # xy may be too large beside a stand-in for xx or yy.
+        spoilt += [key, f"{PERMEABILITY}.xy"] if key.startswith(f"{PERMEABILITY}.") else [key]
+    files = {key: len(f.paths) for key, f in found.items() if isinstance(f, FileValues)}
+    if len(set(files.values()) - {1}) > 1:
+        listed = ", ".join(f"{key} has {count}" for key, count in files.items())
+        findings.add("ensemble", f"the numbers of files differ ({listed}); make them equal, or 1.")
+        spoilt += files
+    return found | {key: harmless(key) for key in spoilt}
+
+
+def harmless(key: str) -> float:
+    """A value for a field that causes no further mistake."""
+    return 0.0 if key.endswith(".xy") else 1.0
+
+
+def _given_fields(settings: Table, findings: Findings) -> Table:
+    given = {key: settings.get(key.split(".")[0], {}).get(key.split(".")[1]) for key in _FIELDS}
+    tensor = given[PERMEABILITY]
+    if isinstance(tensor, dict) and any(folded(key) in TENSOR for key in tensor):
+        del given[PERMEABILITY]
+        tensor = findings.table(PERMEABILITY, tensor, dict.fromkeys(TENSOR, number))
+        settings["rock"]["permeability"] = tensor
+        given |= {f"{PERMEABILITY}.{part}": tensor.get(part) for part in TENSOR}
+    return given
+
+
+def _read_one(
     key: str,
     given: Any,
     domain: Rectangle | Triangulation | None,

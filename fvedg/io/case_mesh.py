@@ -39,16 +39,14 @@ def read_domain(
         ("size", sized, "[width, height], both above 0"),
         ("cells", counted, "[nx, ny], whole numbers of at least 1"),
     ):
-        if not valid:
-            found = f"is {mesh[key]!r:.40}" if key in mesh else "is missing"
-            findings.add(
-                f"mesh.{key}", f"{found}; give {cure}{'' if key in mesh else ', or mesh.file'}."
-            )
+        if key not in mesh:
+            findings.add(f"mesh.{key}", f"is missing; give {cure}, or else mesh.file.")
+        elif not valid:
+            findings.add(f"mesh.{key}", f"is {mesh[key]!r:.40}; give {cure}.")
     if not (sized and counted):
         return None
-    return Rectangle(
-        (float(size[0]), float(size[1])), tuple(cells), mesh.get("diagonal", "alternate")
-    )
+    width, height = map(float, size)
+    return Rectangle((width, height), tuple(cells), mesh.get("diagonal", "alternate"))
 
 
 def read_refine(mesh: Table, findings: Findings) -> int:

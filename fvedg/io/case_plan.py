@@ -11,13 +11,20 @@ import dolfinx
 import numpy as np
 
 from fvedg.errors import InputError, Mistake, is_number
-from fvedg.io.case_fields import CaseField, FileValues, Folders, read_case_field
+from fvedg.io.case_fields import (
+    PERMEABILITY,
+    TENSOR,
+    CaseField,
+    FileValues,
+    Folders,
+    harmless,
+    read_fields,
+)
 from fvedg.io.case_fluid import read_fluid
 from fvedg.io.case_mesh import Machine, read_domain, read_refine, size_mistakes
 from fvedg.io.case_wells import read_wells
 from fvedg.io.rectangle import Rectangle
-from fvedg.io.schema import Findings, Table, number
-from fvedg.io.text import folded
+from fvedg.io.schema import Findings, Table
 from fvedg.io.triangulation import RegionValues, Triangulation
 from fvedg.model.ensemble import Ensemble
 from fvedg.model.fluid import Corey, Fluid
@@ -29,8 +36,6 @@ from fvedg.model.wells import Well, check_wells
 from fvedg.parallel import Flags, Floats
 from fvedg.simulation.method import Method
 
-_TENSOR = ("xx", "yy", "xy")
-_PERMEABILITY = "rock.permeability"
 _STAND_IN = Rectangle((1.0, 1.0), (4, 4))
 
 
@@ -77,9 +82,9 @@ class Plan:
         for key, value in given.items():
             if isinstance(value, RegionValues):
                 given[key] = value.on(mesh, self.refine)
-        keys = {part: f"{_PERMEABILITY}.{part}" for part in _TENSOR}
+        keys = {part: f"{PERMEABILITY}.{part}" for part in TENSOR}
         tensor = {part: given[key] for part, key in keys.items() if key in given}
-        permeability = Anisotropic(**tensor) if tensor else given[_PERMEABILITY]
+        permeability = Anisotropic(**tensor) if tensor else given[PERMEABILITY]
         try:
             return Problem(
                 mesh,
@@ -110,12 +115,12 @@ class Plan:
     def without_geometry(self) -> "Plan":
         """On a stand-in for the mesh, so that all the rest can still be checked."""
         wells = [well if well.place_mistakes() else _centred(well) for well in self.wells]
-        numbers = {key: f if is_number(f) else _harmless(key) for key, f in self.fields.items()}
+        numbers = {key: f if is_number(f) else harmless(key) for key, f in self.fields.items()}
         return replace(self, domain=_STAND_IN, refine=1, fields=numbers, wells=wells)
 
     def outline(self) -> "Plan":
         """Only what decides whether a method suits it: how the wells work, and the objective."""
-        rock: dict[str, CaseField] = {"rock.porosity": 1.0, _PERMEABILITY: 1.0}
+        rock: dict[str, CaseField] = {"rock.porosity": 1.0, PERMEABILITY: 1.0}
         plain = replace(self, domain=_STAND_IN, refine=1, thickness=1.0, fluid=Corey())
         wells = [replace(_centred(well), diameter=1e-3) for well in self.wells]
         return replace(plain, fields=rock, wells=wells)
@@ -142,7 +147,7 @@ def read_plan(
     plan = Plan(
         domain or _STAND_IN,
         refine,
-        _fields(settings, None if too_large else domain, folders, findings),
+        read_fields(settings, None if too_large else domain, folders, findings),
         read_fluid(settings.get("fluid", {}), units, folders, findings),
         wells,
         _time(settings.get("time", {}), findings),
@@ -161,57 +166,16 @@ def _centred(well: Well) -> Well:
     return replace(well, position=(0.5, 0.5), radius=None, box=None, density=None)
 
 
-def _harmless(key: str) -> float:
-    return 0.0 if key.endswith(".xy") else 1.0
-
-
 def _holds_rock(given: dict[str, Any], x: Floats) -> Flags:
     holds = np.ones(x.shape[1], bool)
     for key in given.keys() & {
         "mesh.active",
         "rock.porosity",
-        _PERMEABILITY,
-        f"{_PERMEABILITY}.xx",
+        PERMEABILITY,
+        f"{PERMEABILITY}.xx",
     }:
         holds &= (given[key](x) if callable(given[key]) else given[key]) != 0
     return holds
-
-
-def _fields(
-    settings: Table, domain: Any, folders: Folders, findings: Findings
-) -> dict[str, CaseField]:
-    names = [("mesh", "active"), ("rock", "porosity"), ("rock", "permeability")]
-    given = {
-        f"{t}.{k}": settings.get(t, {}).get(k) for t, k in [*names, ("initial", "oil_saturation")]
-    }
-    required = ["rock.porosity", _PERMEABILITY]
-    tensor = given[_PERMEABILITY]
-    if isinstance(tensor, dict) and any(folded(key) in _TENSOR for key in tensor):
-        tensor = findings.table(
-            _PERMEABILITY, given.pop(_PERMEABILITY), dict.fromkeys(_TENSOR, number)
-        )
-        settings["rock"]["permeability"] = tensor
-        given |= {f"{_PERMEABILITY}.{part}": tensor.get(part) for part in _TENSOR}
-        required[1:] = [f"{_PERMEABILITY}.xx", f"{_PERMEABILITY}.yy"]
-    found: dict[str, CaseField] = {}
-    for key, value in given.items():
-        if value is None and key in required:
-            findings.add(key, "is missing; give a number, a formula, regions or a file.")
-        if value is not None or key in required:
-            read = None if value is None else read_case_field(key, value, domain, folders, findings)
-            found[key] = _harmless(key) if read is None else read
-            if read is None and key.startswith(f"{_PERMEABILITY}."):
-                found[f"{_PERMEABILITY}.xy"] = 0.0
-    counts = {
-        k: len(f.paths) for k, f in found.items() if isinstance(f, FileValues) and len(f.paths) > 1
-    }
-    if len(set(counts.values())) > 1:
-        listed = ", ".join(f"{key} has {count}" for key, count in counts.items())
-        findings.add(
-            "ensemble", f"the numbers of files differ ({listed}); give each as many, or one."
-        )
-        found |= {key: _harmless(key) for key in counts}
-    return found
 
 
 def _time(table: Table, findings: Findings) -> Time:

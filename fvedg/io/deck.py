@@ -17,12 +17,15 @@ STRAY = "a record after the closing /"
 _ENDS = {"SUMMARY", "SCHEDULE", "END"}
 # Their records start with words, which must not be taken for keywords.
 _LISTS = EDITS | OTHER_EDITS | {"PATHS", "FAULTS", "MULTFLT"}
-_ONE_RECORD = re.compile(r"RPT.*|INCLUDE|IMPORT|GDFILE|CARFIN|GRIDUNIT|MAPUNITS|GRIDOPTS")
-
+_ONE_RECORD = re.compile(
+    r"RPT(?!RUNSP|ONLY).*|INCLUDE|IMPORT|GDFILE|CARFIN|GRIDUNIT|MAPUNITS|GRIDOPTS"
+)
+# These are keywords even with other words after them.
 _CERTAIN = EDITS | OTHER_EDITS | {"INCLUDE", "SWOF", "BOX", "ENDBOX", "DIMENS", "SPECGRID"}
 
 _WORD = re.compile(r"[ \t]*(?!(?:nan|inf)\b)([a-z][\w+-]*)(?![^\s/])[ \t]*(.?)", re.I)
 _NUMBER_FIRST = re.compile(r"\s*[-+.\d]")
+# One-line records and then a lone slash, as under MULTIPLY.
 _REST_OF_LIST = re.compile(r"""[^/\n]*+/.*+(?:\s++[\w'"][^/\n]*+/.*+){0,200}+\s++/""")
 _WORDY_LINE = re.compile(r"\n([ \t]*+[A-Za-z].*)")  # far quicker to find than with ^
 _COMMENT = re.compile(r"--.*|#(?!\w+[/!?]).*")  # but not a spreadsheet's #DIV/0!
