@@ -134,8 +134,8 @@ class FeasibleSet:
         if self.balanced:
             normals.append(np.where(full, ~self.injects, self.sign))
         changes = changes * free
-        for normal in normals:  # they have no well in common, so the order does not matter
-            normal = normal * free * 1.0
+        for wells in normals:  # they have no well in common, so the order does not matter
+            normal = wells * free * 1.0
             count = np.maximum((normal**2).sum(axis=1), 1)
             changes -= normal * (np.einsum("...nk,nk->...n", changes, normal) / count)[..., None]
         return changes

@@ -90,7 +90,7 @@ class ReducedFunctional:
         from scipy.optimize import LinearConstraint
 
         feasible = self._feasible
-        rows = []
+        rows: list[tuple[Floats, Floats | float, Floats]] = []
         if feasible.balanced:
             rows.append((feasible.sign, feasible.surplus, feasible.surplus))
         if np.isfinite(feasible.room).all() and feasible.injects.any():

@@ -143,8 +143,15 @@ class Search:
             yardstick.predicted(p, self.alpha0 or yardstick.alpha(p)) for p in (point, state.point)
         )
         step = self.feasible.norm(point.controls - state.point.controls) / yardstick.size(point)
-        sizes = [marks.sum() for marks in (predicted.lower, predicted.upper, predicted.total)]
-        row = [len(state.log), self.evaluations, self.sign * point.value, np.inf, step, *sizes]
+        sizes = [int(marks.sum()) for marks in (predicted.lower, predicted.upper, predicted.total)]
+        row: list[float] = [
+            len(state.log),
+            self.evaluations,
+            self.sign * point.value,
+            np.inf,
+            step,
+            *sizes,
+        ]
         state.log.append([*row, predicted.changes(earlier)])
         self._record(point, self._residual(point, refused=0))
 
@@ -202,7 +209,7 @@ class Search:
 
     def _adopt(self, state: State) -> None:
         feasible = self.feasible
-        usual = np.minimum(feasible.upper, self._usual_rate / max(feasible.injects.sum(), 1))
+        usual = np.minimum(feasible.upper, self._usual_rate / max(int(feasible.injects.sum()), 1))
         lowest = feasible.tidy(feasible.lower)
         self.yardstick = Yardstick(feasible, lowest, state.lowest_value, feasible.norm(usual))
         self.state = state
