@@ -11,7 +11,7 @@ from fvedg.io.formula import Formula, parse_formula
 from fvedg.io.layers import Layer
 from fvedg.io.paths import find_files
 from fvedg.io.rectangle import CellValues, Rectangle
-from fvedg.io.schema import Findings, Table, as_given, number, whole
+from fvedg.io.schema import Findings, Kind, Table, as_given, number, whole
 from fvedg.io.text import folded
 from fvedg.io.triangulation import RegionValues, Triangulation
 from fvedg.model.limits import MOST_MEMBERS
@@ -19,7 +19,12 @@ from fvedg.model.limits import MOST_MEMBERS
 PERMEABILITY, TENSOR = "rock.permeability", ("xx", "yy", "xy")
 _FIELDS = ("mesh.active", "rock.porosity", PERMEABILITY, "initial.oil_saturation")
 _OPTIONAL = ("mesh.active", f"{PERMEABILITY}.xy", "initial.oil_saturation")
-_KEYS = {"file": as_given, "keyword": as_given, "layer": whole, "regions": as_given}
+_KEYS: dict[str, Kind] = {
+    "file": as_given,
+    "keyword": as_given,
+    "layer": whole,
+    "regions": as_given,
+}
 _USUAL_KEYWORDS = {
     "mesh.active": "ACTNUM",
     "rock.porosity": "PORO",
@@ -147,7 +152,7 @@ def _paths(given: Any, folders: Folders) -> list[Path]:
     names = given if isinstance(given, list) else [given]
     if not names or not all(isinstance(name, str) and name.strip() for name in names):
         raise InputError(Mistake("", f"is {given!r:.40}; give a path, a glob or a list of paths."))
-    paths, mistakes = [], []
+    paths, mistakes = list[Path](), list[Mistake]()
     for name in names[: MOST_MEMBERS + 1]:
         try:
             paths += find_files(name, folders(name))
@@ -160,7 +165,7 @@ def _paths(given: Any, folders: Folders) -> list[Path]:
 
 
 def _read_all(paths: list[Path], *wanted: Any) -> list[Any]:
-    members, mistakes = [], []
+    members, mistakes = [], list[Mistake]()
     for path in paths:
         try:
             members.append(read_field(path, *wanted))
@@ -181,7 +186,7 @@ def _regions(given: Any, domain: Rectangle | Triangulation | None) -> RegionValu
         for name, value in given.items()
     }
     try:
-        regions = domain and domain.region_values(values)
+        regions = None if domain is None else domain.region_values(values)
     except InputError as error:
         findings.mistakes += error.mistakes
     raise_any(findings.mistakes)

@@ -32,7 +32,7 @@ def read_domain(
         if beside := ", ".join(key for key in ("size", "cells", "diagonal") if key in mesh):
             findings.add("mesh", f"has both a file and {beside}; keep either ({UNSET_HINT}).")
         return findings.attempt("mesh.file", _read, mesh["file"], folders, findings.warnings.append)
-    size, cells = mesh.get("size"), mesh.get("cells")
+    size, cells = mesh.get("size", []), mesh.get("cells", [])
     sized = is_pair(size) and all(_LENGTHS[0] < length < _LENGTHS[1] for length in size)
     counted = is_pair(cells) and all(isinstance(n, int) and n > 0 for n in cells)
     for key, valid, cure in (

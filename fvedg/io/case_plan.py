@@ -182,7 +182,8 @@ def _time(table: Table, findings: Findings) -> Time:
     for key, cure in (("end", "when the flood ends"), ("steps", "the number of time steps")):
         if key not in table:
             findings.add(f"time.{key}", f"is missing; give {cure}.")
-    return Time(**{"end": None, "steps": None, **table})
+    given: Table = {"end": None, "steps": None, **table}
+    return Time(**given)
 
 
 def _objective(table: Table, findings: Findings) -> Objective:

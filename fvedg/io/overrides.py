@@ -16,7 +16,7 @@ _PART = re.compile(r"""\s*(?:"((?:[^"\\]|\\.)*)"|'([^']*)'|([^."'=][^.=]*?))\s*(
 
 def apply_overrides(settings: Mapping[str, Any], overrides: Overrides) -> dict[str, Any]:
     """A copy of `settings` with each dotted key set. None, or the word `unset`, removes a key."""
-    changed, mistakes = plain(settings), []
+    changed, mistakes = plain(settings), list[Mistake]()
     entries = [overrides] if isinstance(overrides, str) else overrides
     for entry in entries:
         try:
