@@ -7,9 +7,11 @@ import meshio
 import numpy as np
 import pytest
 
+from fvedg import Injector, Producer
 from fvedg.errors import InputError
 from fvedg.io.gmsh import read_gmsh
-from fvedg.io.rectangle import Rectangle, _bisect
+from fvedg.io.partition import bisect, flow_axis
+from fvedg.io.rectangle import Rectangle
 from fvedg.io.xdmf import read_xdmf
 from fvedg.mesh.cells import Cells
 
@@ -176,7 +178,16 @@ def test_a_refined_rectangle_nests_in_the_coarse_one(refine):
 
 def test_blocks_are_balanced_in_active_cells():
     active = np.hypot(*np.mgrid[:100, :200]) < 90
-    blocks = _bisect(active, (0, 200, 0, 100), 5)
+    blocks = bisect(active, (0, 200, 0, 100), 5)
     counts = [active[j0:j1, i0:i1].sum() for i0, i1, j0, j1 in blocks]
     assert sum((i1 - i0) * (j1 - j0) for i0, i1, j0, j1 in blocks) == active.size
     assert max(counts) < 1.04 * active.sum() / 5
+
+
+def test_ranks_lie_side_by_side_along_the_flow():
+    wells = [Injector("I", box=[[0, 0], [20, 10]]), Producer("P", (1200, 2200))]
+    assert (
+        flow_axis(wells) == 1 and flow_axis([Injector("I", (0, 0)), Producer("P", (1, 1))]) is None
+    )
+    halves = bisect(np.ones((220, 60), bool), (0, 60, 0, 220), 2, flow_axis(wells))
+    assert halves == [(0, 30, 0, 220), (30, 60, 0, 220)]

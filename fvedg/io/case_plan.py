@@ -23,6 +23,7 @@ from fvedg.io.case_fields import (
 from fvedg.io.case_fluid import read_fluid
 from fvedg.io.case_mesh import Machine, read_domain, read_refine, size_mistakes
 from fvedg.io.case_wells import read_wells
+from fvedg.io.partition import flow_axis
 from fvedg.io.rectangle import Rectangle
 from fvedg.io.schema import Findings, Table
 from fvedg.io.triangulation import RegionValues, Triangulation
@@ -68,11 +69,14 @@ class Plan:
 
     def build(self, comm: MPI.Intracomm) -> Problem | Ensemble:
         meshes: list[dolfinx.mesh.Mesh] = []  # the members on a rank share one
+        domain = self.domain
+        if isinstance(domain, Rectangle) and comm.size > 1:
+            domain = replace(domain, flow_axis=flow_axis(self.wells))
 
         def member(index: int, group: MPI.Comm) -> Problem:
             given = self.fields | {key: f.of(index) for key, f in self._files.items()}
             if not meshes:
-                meshes.append(self.domain.build(group, self.refine, partial(_holds_rock, given)))
+                meshes.append(domain.build(group, self.refine, partial(_holds_rock, given)))
             return self._problem(meshes[0], given, index)
 
         count = self.member_count

@@ -11,10 +11,8 @@ import dolfinx
 import numpy as np
 import ufl
 
+from fvedg.io.partition import Block, bisect
 from fvedg.parallel import Flags, Floats
-
-Block = tuple[int, int, int, int]
-"""Columns i0 to i1 and rows j0 to j1, the ends left out."""
 
 # Corners 0 to 3 of a cell run x fastest. For the cuts / and \: each triangle's corners, and
 # the steps (di, dj) to the two other cells that it borders.
@@ -27,6 +25,8 @@ class Rectangle:
     size: tuple[float, float]
     cells: tuple[int, int]
     diagonal: str = "alternate"
+    flow_axis: int | None = None
+    """The axis along which most of the flow runs, if there is one. It guides the partition."""
 
     @property
     def triangle_count(self) -> int:
@@ -45,7 +45,7 @@ class Rectangle:
         blocks = [(0, nx, 0, ny)]
         if comm.size > 1:
             weights = self._rock_in_cells(holds_rock).repeat(refine, 0).repeat(refine, 1)
-            blocks = _bisect(weights, blocks[0], comm.size)
+            blocks = bisect(weights, blocks[0], comm.size, self.flow_axis)
         i0, i1, j0, j1 = blocks[comm.rank]
         i, j = (index.ravel() for index in np.meshgrid(np.arange(i0, i1), np.arange(j0, j1)))
         # "alternate" cuts through the origin, and through every corner if the counts are even.
@@ -101,23 +101,6 @@ def triangle_mesh(
     nodes, x = triangles.astype(np.int64, copy=False).ravel(), np.ascontiguousarray(points)
     mesh = dolfinx.cpp.mesh.create_mesh(comm, [nodes], [shape], x, partitioner, 2)
     return dolfinx.mesh.Mesh(mesh, ufl.Mesh(element))
-
-
-def _bisect(weights: Flags, block: Block, parts: int) -> list[Block]:
-    """Cut the block across its longer side, again and again, into parts of equal weight."""
-    if parts == 1:
-        return [block]
-    i0, i1, j0, j1 = block
-    inside = weights[j0:j1, i0:i1]
-    by_column, by_row = inside.sum(axis=0), inside.sum(axis=1)
-    upright = np.count_nonzero(by_column) > np.count_nonzero(by_row)
-    below = np.r_[0, (by_column if upright else by_row).cumsum()]
-    at = int(abs(below - below[-1] * (parts // 2) / parts).argmin())
-    if upright:
-        low, high = (i0, i0 + at, j0, j1), (i0 + at, i1, j0, j1)
-    else:
-        low, high = (i0, i1, j0, j0 + at), (i0, i1, j0 + at, j1)
-    return _bisect(weights, low, parts // 2) + _bisect(weights, high, parts - parts // 2)
 
 
 def _destinations(

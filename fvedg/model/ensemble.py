@@ -1,12 +1,14 @@
 """Several guesses at the rock, divided among the ranks."""
 
+import math
 from collections.abc import Callable
 
 from mpi4py import MPI
 
 import numpy as np
 
-from fvedg.errors import Mistake, check_number, raise_any
+from fvedg.errors import InputError, Mistake, check_number, raise_any
+from fvedg.model.limits import most_members_per_rank
 from fvedg.model.problem import Problem
 from fvedg.parallel import together
 
@@ -26,7 +28,12 @@ class Ensemble:
     ) -> None:
         raise_any(check_number("ensemble size", size, least=1, whole=True))
         self.size, self.comm = size, comm
-        groups = min(size, comm.size)
+        groups, most = min(size, comm.size), most_members_per_rank("dfve-upwind", "stream-function")
+        if size > most * groups:
+            cure = f"run under mpiexec -n {math.ceil(size / most)} or more"
+            raise InputError(
+                Mistake("ensemble", f"one rank holds {most} members, not more; {cure}.")
+            )
         group = comm.rank * groups // comm.size
         self.group = comm.Split(group, comm.rank)
         with together(comm):
