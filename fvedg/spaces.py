@@ -49,12 +49,17 @@ class Velocities(CellSpace):
         basis = self.element.basix_element.tabulate(0, MIDPOINTS[:, 1:].copy())[0]
         reference_outflow = np.einsum("iid,id->i", basis, [[1, 1], [-1, 0], [0, -1]])
         # The Piola map turns with the cell, except on a surface in space.
-        turn = cells.turn[: cells.count, None] if cells.mesh.geometry.dim == 2 else 1.0
+        turn = cells.turn[: cells.count, None] if _dimension(cells) == 2 else 1.0
         self._scale = turn / reference_outflow
 
 
 def tensor_field(cells: Cells, values: Floats) -> ufl.core.expr.Expr:
     """(cells, 2, 2) values as a UFL matrix, padded if the mesh has a third coordinate."""
     entries = CellSpace(cells, "P", 0, 4).function(values)
-    axes = range(cells.mesh.geometry.dim)
+    axes = range(_dimension(cells))
     return ufl.as_matrix([[entries[2 * i + j] if max(i, j) < 2 else 0 for j in axes] for i in axes])
+
+
+def _dimension(cells: Cells) -> int:
+    """UFL's, which the forms follow. After `uniform_refine`, the geometry claims one more."""
+    return cells.mesh.ufl_domain().geometric_dimension

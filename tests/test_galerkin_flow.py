@@ -20,9 +20,11 @@ def shuffled_mesh(dimensions):
     return dolfinx.mesh.create_mesh(MPI.COMM_SELF, triangles, domain, x)
 
 
-@pytest.mark.parametrize("dimensions", [2, 3])
-def test_blocks_are_the_integrals_of_the_unit_outflow_basis(dimensions):
-    cells = Cells(shuffled_mesh(dimensions))
+@pytest.mark.parametrize(("dimensions", "refined"), [(2, False), (3, False), (2, True)])
+def test_blocks_are_the_integrals_of_the_unit_outflow_basis(dimensions, refined):
+    mesh = shuffled_mesh(dimensions)
+    mesh.topology.create_entities(1)
+    cells = Cells(dolfinx.mesh.uniform_refine(mesh) if refined else mesh)
     assert set(cells.turn) == {-1, 1}
     root = np.random.default_rng(2).normal(size=(cells.count, 2, 2))
     conductivity = root @ root.transpose(0, 2, 1) + 0.1 * np.eye(2)
