@@ -37,5 +37,5 @@ RUN chmod -R a+rX /opt/fvedg
 USER fvedg
 WORKDIR /work
 # tini hands `docker stop` and Ctrl-C to the whole job, so that it can save its state.
-ENTRYPOINT ["tini", "-g", "--"]
+ENTRYPOINT ["tini", "-s", "-g", "--"]
 CMD ["sh", "/opt/fvedg/demo.sh"]

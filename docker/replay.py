@@ -31,7 +31,7 @@ mount --rbind /sys "$0/sys"
 mount -t tmpfs -o size=64m,mode=1777 shm "$0/dev/shm"
 [ -z "$1" ] || mount --bind "$1" "$0/work"
 shift
-chroot "$@"
+exec chroot "$@"
 """
 
 
