@@ -43,7 +43,7 @@ def velocity_function(problem: Problem, outflow: Floats, name: str = "velocity")
 
     def values(x: Floats) -> Floats:
         points = x[:2].T.reshape(len(weights), -1, 1, 2)
-        velocity = np.zeros((mesh.geometry.dim, x.shape[1]))
+        velocity = np.zeros((mesh.ufl_domain().geometric_dimension, x.shape[1]))
         rays = points - cells.corners[:, None]
         velocity[:2] = np.einsum("kj,kpjd->dkp", weights, rays).reshape(2, -1)
         return velocity
