@@ -19,6 +19,8 @@ from fvedg.io.case import load_case
 
 EVALUATIONS = 30
 COLLECTIVES = {"allgather", "allgatherv", "allreduce", "alltoall", "alltoallv", "bcast", "exscan"}
+# Some builds of PETSc log no reduction for these, so they are counted by their calls.
+REDUCING_EVENTS = ("VecNorm", "VecDot", "VecTDot", "VecMDot", "VecMTDot", "VecDotNorm2")
 
 
 def memory(solver: Solver) -> dict:
@@ -35,8 +37,8 @@ def memory(solver: Solver) -> dict:
 def messages(solver: Solver) -> dict:
     """The traffic of one simulation and one gradient, without the set-up.
 
-    PETSc counts what -log_view prints: the ghost exchanges, and its own products and reductions.
-    It does not see collectives made through mpi4py, which are counted here, nor what MUMPS sends.
+    The messages are those of -log_view: the ghost exchanges and PETSc's products. The collectives
+    are mpi4py's and those of PETSc's Krylov methods. What MUMPS sends inside a solve is not seen.
     """
     PETSc.Log.begin()
     solver.simulate()
@@ -53,6 +55,7 @@ def messages(solver: Solver) -> dict:
     found = {}
     for work in ("simulate", "gradient"):
         event = PETSc.Log.Event(work)
+        before = _petsc_reductions()
         watch.set_events(watch.PROFILER_ID, watch.events.CALL)
         with event:
             getattr(solver, work)()
@@ -64,9 +67,13 @@ def messages(solver: Solver) -> dict:
             "messages": sum(sent) / len(sent),
             "most_messages": max(sent),
             "bytes": solver.comm.allreduce(logged["messageLength"] / 2) / len(sent),
-            "collectives": logged["numReductions"] + calls[work],
+            "collectives": _petsc_reductions() - before + calls[work],
         }
     return found
+
+
+def _petsc_reductions() -> int:
+    return sum(PETSc.Log.Event(name).getPerfInfo()["count"] for name in REDUCING_EVENTS)
 
 
 if __name__ == "__main__":

@@ -161,7 +161,7 @@ def messages(bench: Bench) -> Figures:
     for ranks in (2,) if bench.quick else (2, 4, 8):
         for work, sent in bench.probe("messages", f"time.steps={steps}", ranks=ranks).items():
             yield Figure(
-                f"{work} spe10, {steps} steps, {ranks} ranks",
+                f"{work} spe10, {steps} steps, {ranks} ranks, not counting MUMPS",
                 f"per step and rank: {sent['messages'] / steps:.0f} messages "
                 f"(busiest rank {sent['most_messages'] / steps:.0f}) "
                 f"of {sent['bytes'] / sent['messages']:.0f} bytes, "

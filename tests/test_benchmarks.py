@@ -1,3 +1,4 @@
+import json
 import shutil
 import sys
 import tomllib
@@ -74,3 +75,36 @@ def test_a_missing_flow_is_named_with_its_cure(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["--flow", "no-such-program", "spe10"])
     assert "libopm-simulators-bin" in capsys.readouterr().err
+
+
+KNOWN_TRAFFIC = """
+import json
+from types import SimpleNamespace
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from benchmarks.probes import messages
+
+comm = MPI.COMM_WORLD
+ghosts = np.arange(5, dtype=PETSc.IntType) + 5 * (1 - comm.rank)
+vector = PETSc.Vec().createGhost(ghosts, (5, None))
+
+def work():
+    for _ in range(3):
+        vector.ghostUpdate()
+    vector.dot(vector)
+    comm.Allreduce(MPI.IN_PLACE, np.ones(1))
+
+found = messages(SimpleNamespace(comm=comm, simulate=work, gradient=work))
+if comm.rank == 0:
+    print(json.dumps(found["gradient"]))
+"""
+
+
+def test_known_traffic_is_counted(mpiexec, pytestconfig):
+    done = mpiexec(2, "-c", KNOWN_TRAFFIC, cwd=pytestconfig.rootpath, check=True)
+    expected = {"messages": 3, "most_messages": 3, "bytes": 3 * 5 * 8, "collectives": 2}
+    assert json.loads(done.stdout) == expected
