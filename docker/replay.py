@@ -21,7 +21,7 @@ DEBIAN_RELEASES = {"13": "trixie"}
 DOCKER_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 # A user whom the image does not know, as `docker run -u "$(id -u):$(id -g)"` gives.
 STRANGER = 4321
-DEMO = ["python", "/opt/fvedg/demos/comparison.py", "--small"]
+DEMO = ["python", "/opt/fvedg/demos/paper_problem.py"]
 
 # The mounts are those of a container, and vanish with the namespace.
 ENTER = """
