@@ -8,7 +8,6 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import meshio
 import numpy as np
 from scipy.spatial import Delaunay
 
@@ -55,10 +54,17 @@ def write_mesh(path, rows):
     triangles = triangles[(triangles < len(points) - len(rim)).any(axis=1)]
     x, y = points[triangles].mean(axis=1).T
     region = np.where((abs(x - 300 - 0.3 * y) < max(12, h)) & (y < 230), 2, 1)
-    tags = {"gmsh:physical": [region], "gmsh:geometrical": [region]}
-    names = {"sand": np.array([1, 2]), "fault": np.array([2, 2])}
-    mesh = meshio.Mesh(points, [("triangle", triangles)], cell_data=tags, field_data=names)
-    mesh.write(path, file_format="gmsh22", binary=False)
+    nodes = [f"{k} {x} {y} 0" for k, (x, y) in enumerate(points, 1)]
+    tagged = np.column_stack([region, region, triangles + 1])
+    sections = {
+        "PhysicalNames": ['2 1 "sand"', '2 2 "fault"'],
+        "Nodes": nodes,
+        "Elements": [f"{k} 2 2 {' '.join(map(str, row))}" for k, row in enumerate(tagged, 1)],
+    }
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat"]
+    for name, entries in sections.items():
+        lines += [f"${name}", str(len(entries)), *entries, f"$End{name}"]
+    path.write_text("\n".join(lines) + "\n")
 
 
 rows, steps = (9, 8) if "--small" in sys.argv else (45, 80)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401  (must load before DOLFINx and PETSc)
 
+import h5py  # noqa: F401  (for meshio: it must load before dolfinx.fem.petsc brings another HDF5)
 import pytest
 
 # The tests start more ranks than there may be cores; MPICH then should not spin.

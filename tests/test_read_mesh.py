@@ -1,4 +1,6 @@
 import random
+import subprocess
+import sys
 
 from mpi4py import MPI
 
@@ -92,6 +94,11 @@ def test_xdmf_from_dolfinx_with_cell_tags(tmp_path):
         file.write_meshtags(tags, mesh.geometry)
     domain = read_xdmf(tmp_path / "m.xdmf", pytest.fail)
     assert_left_is_one_and_right_is_two(domain, {"5": 1.0, "6": 2.0})
+    after_petsc = (
+        "from mpi4py import MPI; import dolfinx.fem.petsc, pathlib; from fvedg.io import xdmf;"
+        "print(xdmf.read_xdmf(pathlib.Path('m.xdmf'), print).triangle_count)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", after_petsc], cwd=tmp_path) == b"4\n"
     (tmp_path / "m.h5").unlink()
     with pytest.raises(InputError, match=r"no file 'm\.h5'"):
         read_xdmf(tmp_path / "m.xdmf", pytest.fail)

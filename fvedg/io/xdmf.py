@@ -1,8 +1,11 @@
 """XDMF meshes as DOLFINx and meshio write them. Whole-number cell data give the regions."""
 
+import os
 import re
+import sys
 import xml.etree.ElementTree as ElementTree
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -132,9 +135,18 @@ def _array(path: Path, parent: Element | None) -> np.ndarray:
     except InputError as error:
         raise fault(path, f"keeps its numbers in a second file, but {error}") from None
     if form == "HDF":
-        import h5py
-
-        with h5py.File(heavy, "r", locking=False) as file:
+        with _h5py().File(heavy, "r", locking=False) as file:
             return np.asarray(file[dataset]).reshape(shape)
     kind = item.get("DataType", item.get("NumberType", "Float"))[0].lower()
     return np.fromfile(heavy, f"{kind}{int(item.get('Precision', 4))}").reshape(shape)
+
+
+def _h5py() -> ModuleType:
+    """Bound to its own HDF5: `dolfinx.fem.petsc` may have loaded another for the whole process."""
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        import h5py
+    finally:
+        sys.setdlopenflags(flags)
+    return h5py
