@@ -90,11 +90,17 @@ class ReducedFunctional:
         from scipy.optimize import LinearConstraint
 
         feasible = self._feasible
-        rows: list[tuple[Floats, Floats | float, Floats]] = []
+        rows = []
         if feasible.balanced:
             rows.append((feasible.sign, feasible.surplus, feasible.surplus))
         if np.isfinite(feasible.room).all() and feasible.injects.any():
-            rows.append((feasible.injects * 1.0, -np.inf, feasible.room))
+            rows.append(
+                (
+                    feasible.injects.astype(float),
+                    np.full_like(feasible.room, -np.inf),
+                    feasible.room,
+                )
+            )
         each_interval, unit = sparse.identity(len(feasible.lengths)), self._rate_unit
         return [
             LinearConstraint(sparse.kron(each_interval, [row], "csr"), low / unit, high / unit)
