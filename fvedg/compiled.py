@@ -12,6 +12,7 @@ import ctypes
 import functools
 import hashlib
 import os
+import struct
 import sys
 import tempfile
 from collections.abc import Callable
@@ -23,7 +24,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-_DIGEST_SIZE = 32
+_DIGEST_SIZE, _FAILED = 32, -(2**63)
 _INLINE: set[Callable[..., Any]] = set()
 _REGISTERED: set[Callable[..., Any]] = set()
 # Infinities and NaNs keep their meaning, and sums keep their order.
@@ -56,27 +57,30 @@ def kernel(function: Callable[..., int | None]) -> Callable[..., int]:
     def call(*arguments: Any) -> int:
         kinds: list[tuple[str, int]] = []
         words: list[Any] = []
-        for argument in arguments:
-            if isinstance(argument, np.ndarray):
-                if not argument.flags.c_contiguous:
-                    raise TypeError(f"{function.__name__} needs C-contiguous arrays")
-                kinds.append((argument.dtype.char, argument.ndim))
+        for value in arguments:
+            if isinstance(value, np.ndarray):
+                kinds.append((value.dtype.char, value.ndim))
                 # Numba passes an array as its fields: owner, parent, size, item size, data, ...
-                words += (0, 0, argument.size, argument.itemsize, argument.ctypes.data)
-                words += argument.shape + argument.strides
+                words += (0, 0, value.size, value.itemsize, _address(value))
+                words += value.shape + value.strides
             else:
-                kinds.append(("d" if isinstance(argument, float) else "l", 0))
-                words.append(argument if isinstance(argument, float) else int(argument))
+                kinds.append(("d" if isinstance(value, float) else "l", 0))
+                words.append(value if isinstance(value, float) else int(value))
         signature = tuple(kinds)
         if signature not in loaded:
             loaded[signature] = _load(function, signature)
-        answer, exception = ctypes.c_int64(), ctypes.c_void_p()
-        loaded[signature](ctypes.byref(answer), ctypes.byref(exception), *words)
-        if exception.value:
-            raise RuntimeError(f"the kernel {function.__name__} failed")
-        return answer.value
+        return loaded[signature](words)
 
     return call
+
+
+def _address(array: np.ndarray) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the quickest way
+    except (TypeError, ValueError):  # the array is empty, read-only or strided
+        if not array.flags.c_contiguous:
+            raise TypeError("a kernel needs C-contiguous arrays") from None
+        return array.ctypes.data
 
 
 @functools.cache
@@ -115,22 +119,26 @@ def _load(function: Callable[..., Any], signature: Signature) -> Callable[..., i
     if content is None:
         content = _compile(function, signature)
         _write(path, content)
-    symbol, _, code = content.partition(b"\n")
 
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.add_object_file(llvm.ObjectFileRef.from_data(content))
     engine.finalize_object()
-    words: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]
-    for kind, dimensions in signature:
-        scalar = ctypes.c_double if kind == "d" else ctypes.c_int64
-        words += [ctypes.c_int64] * (5 + 2 * dimensions) if dimensions else [scalar]
-    entry = ctypes.CFUNCTYPE(ctypes.c_int, *words)(engine.get_function_address(symbol.decode()))
+    entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)(engine.get_function_address("entry"))
     entry.engine = engine  # type: ignore[attr-defined]  # the code lives as long as its engine
-    return entry
+    formats = (f"{5 + 2 * n}q" if n else "d" if kind == "d" else "q" for kind, n in signature)
+    pack = struct.Struct("".join(formats)).pack
+
+    def run(words: list[Any]) -> int:
+        answer = entry(pack(*words))
+        if answer == _FAILED:
+            raise RuntimeError(f"the kernel {function.__name__} failed")
+        return answer
+
+    return run
 
 
 def _compile(function: Callable[..., Any], signature: Signature) -> bytes:
-    """The kernel's symbol, a line feed, and its object code."""
+    """The kernel's object code."""
     import numba
     from numba.extending import register_jitable
 
@@ -146,8 +154,28 @@ def _compile(function: Callable[..., Any], signature: Signature) -> bytes:
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
     dispatcher = numba.njit(types, **options)(function)
     symbol = dispatcher.overloads[types].fndesc.mangled_name
-    code = _machine().emit_object(llvm.parse_assembly(dispatcher.inspect_llvm(types)))
-    return symbol.encode() + b"\n" + code
+    code = dispatcher.inspect_llvm(types)
+    parameters = llvm.parse_assembly(code).get_function(symbol).arguments
+    entry = _entry_point(symbol, [str(parameter.type) for parameter in parameters][2:])
+    return _machine().emit_object(llvm.parse_assembly(code + entry))
+
+
+def _entry_point(symbol: str, types: list[str]) -> str:
+    """LLVM code that unpacks the arguments from one buffer: ctypes is slow to pass many."""
+    lines = ["define i64 @entry(ptr %words) {", "%answer = alloca i64", "%error = alloca i64"]
+    for k, kind in enumerate(types):
+        lines.append(f"%at{k} = getelementptr i64, ptr %words, i64 {k}")
+        lines.append(f"%word{k} = load {kind}, ptr %at{k}, align 1")
+    arguments = "".join(f", {kind} %word{k}" for k, kind in enumerate(types))
+    lines += [
+        "store i64 0, ptr %answer",
+        f'%status = call i32 @"{symbol}"(ptr %answer, ptr %error{arguments})',
+        "%failed = icmp sgt i32 %status, 0",
+        "%value = load i64, ptr %answer",
+        f"%result = select i1 %failed, i64 {_FAILED}, i64 %value",
+        "ret i64 %result",
+    ]
+    return "\n".join(["", *lines, "}", ""])
 
 
 @functools.cache

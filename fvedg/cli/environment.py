@@ -85,12 +85,21 @@ def load_solver() -> None:
 
 
 def _load_mpi() -> None:
+    variable, launched, _ = _launcher()
+    # Under Open MPI's launcher MPICH aborts as it starts, so ask for its name before that.
+    deferred = variable == "OMPI_COMM_WORLD_SIZE" and "mpi4py.MPI" not in sys.modules
     try:
+        import mpi4py
+
+        if deferred:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise UnfitError(f"DOLFINx needs MPI, which {_fault(error)}. {_INSTALL}") from error
-    variable, launched, _ = _launcher()
-    if launched > 1 and MPI.COMM_WORLD.size == 1:
+    foreign = deferred and MPI.get_vendor()[0] == "MPICH"
+    if deferred and not foreign:
+        MPI.Init_thread()
+    if foreign or (launched > 1 and MPI.COMM_WORLD.size == 1):
         beside = os.path.join(os.path.dirname(sys.executable), "mpiexec")
         launcher = beside if os.path.exists(beside) else "the mpiexec of that MPI"
         raise UnfitError(

@@ -16,7 +16,7 @@ from fvedg.control.identity import identify
 from fvedg.control.residual import NOISE
 from fvedg.control.saved import StateFile
 from fvedg.control.search import COLUMNS, Search, State, usual_rate
-from fvedg.control.solver import Solver, _warned
+from fvedg.control.solver import Solver
 from fvedg.errors import InputError, Mistake, SolverError
 from fvedg.model.ensemble import Ensemble
 from fvedg.model.problem import Problem
@@ -107,7 +107,7 @@ def optimize(
         with suppress(AttributeError):
             error.result = _optimum(search, cause or "it was interrupted.", warnings)  # type: ignore[attr-defined]
         raise
-    _warned(solver, search.state.best.result)
+    solver.log_warnings(search.state.best.result)
     limit = f"method.max_iterations = {solver.method.max_iterations} is reached; raise it."
     return _optimum(search, obstacle or limit, warnings)
 

@@ -123,6 +123,14 @@ class Solver:
         self.differentiate(result, progress=progress)
         return result
 
+    def log_warnings(self, result: Result) -> Result:
+        """Runs keep their warnings quiet, since an optimiser's trial points would mislead."""
+        logged = [*self.problem.warnings, *next(iter(self._floods.values())).transport.warnings]
+        for warning in result.warnings:
+            if warning not in logged:
+                say(self.comm, warning, logging.WARNING)
+        return result
+
     def _result(self, rates: Floats, members: list[Books], stored: dict[int, Floats]) -> Result:
         flood, books = next(iter(self._floods.values())), mean_books(members)
         replay = Replay(flood, rates.copy(), stored)
@@ -176,7 +184,7 @@ def simulate(
 ) -> Result:
     """The flood at the given rates, or at the wells' own. `options` are those of `Method`."""
     solver = Solver(problem, method, **options)
-    return _warned(solver, solver.simulate(rates, progress=progress, snapshots=snapshots))
+    return solver.log_warnings(solver.simulate(rates, progress=progress, snapshots=snapshots))
 
 
 def gradient(
@@ -190,12 +198,4 @@ def gradient(
 ) -> Result:
     """Like `simulate`, and fills in the result's `gradient`."""
     solver = Solver(problem, method, **options)
-    return _warned(solver, solver.gradient(rates, progress=progress, snapshots=snapshots))
-
-
-def _warned(solver: Solver, result: Result) -> Result:
-    logged = [*solver.problem.warnings, *next(iter(solver._floods.values())).transport.warnings]
-    for warning in result.warnings:
-        if warning not in logged:
-            say(solver.comm, warning, logging.WARNING)
-    return result
+    return solver.log_warnings(solver.gradient(rates, progress=progress, snapshots=snapshots))
