@@ -15,6 +15,7 @@ from fvedg.parallel import Floats
 
 # PETSc's own factorisations start faster; MUMPS wins where the dense blocks grow.
 _MOST_FOR_PETSC = 40_000
+_MOST_RANKS_FOR_AMF = 4
 
 
 class Matrix:
@@ -153,6 +154,9 @@ def _direct(matrix: Matrix, definite: bool, pivoting: bool, package: str | None)
     settings["pc_factor_mat_solver_type"] = package
     if package == "mumps":
         settings["mat_mumps_icntl_14"] = 200 if pivoting else 50  # spare room, in per cent
+        # Minimum fill is quick to find and as good in 2D, until many ranks need a balanced tree.
+        if matrix.comm.size <= _MOST_RANKS_FOR_AMF:
+            settings["mat_mumps_icntl_7"] = 2
     elif package == "petsc":
         settings["pc_factor_mat_ordering_type"] = "nd"
         settings["pc_factor_zeropivot"] = 1e-300  # the entries carry the user's units
@@ -162,7 +166,7 @@ def _direct(matrix: Matrix, definite: bool, pivoting: bool, package: str | None)
 def _incomplete_cholesky(comm: MPI.Comm) -> dict[str, Any]:
     factor: dict[str, Any] = {
         "pc_type": "icc",
-        "pc_factor_levels": 1,
+        "pc_factor_levels": 3,
         "pc_factor_mat_ordering_type": "rcm",
     }
     factor["pc_factor_zeropivot"] = 1e-300
