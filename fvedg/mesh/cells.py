@@ -4,6 +4,7 @@ Edge i of a cell lies opposite its vertex i. Arrays cover the owned cells, unles
 the ghosts follow.
 """
 
+import math
 from functools import cached_property
 
 from mpi4py import MPI
@@ -124,7 +125,7 @@ class Cells:
     def update_ghosts(self, values: Floats) -> None:
         """Fill the ghost cells' rows of `values` from their owners."""
         if self.comm.size > 1:
-            star, row = self._star(int(np.prod(values.shape[1:])))
+            star, row = self._star(math.prod(values.shape[1:]))
             owned, ghosts = values[: self.count], values[self.count :]
             star.bcastBegin(row, owned, ghosts, MPI.REPLACE)
             star.bcastEnd(row, owned, ghosts, MPI.REPLACE)
