@@ -114,7 +114,7 @@ def test_saturation_equation_and_its_derivatives_match_ufl(problem, random):
     u, r0q = velocity_function(problem, outflow), pressure_function(problem, injected / cells.area)
     z = ufl.TestFunction(c.function_space)
     fraction, b = frozen**2 * (3 - 2 * frozen), 6 * frozen * (1 - frozen)
-    terms = 5 * (c - old) + b * ufl.dot(u, ufl.grad(c)) + fraction * r0q
+    terms = 5 * (c - old) + b * ufl.dot(u, ufl.grad(c)) + fraction * c / frozen * r0q
     form = over_volumes(lambda i: terms * on_volume(z, i, mesh))
     form += trilinear_form(mesh, frozen, c, z, xi)
 

@@ -163,6 +163,12 @@ def test_lagged_stepping_differs_from_implicit_at_first_order():
     assert np.log2(gaps[0] / gaps[1]) == pytest.approx(1, abs=0.15)
 
 
+def test_a_long_lagged_step_takes_no_more_oil_than_there_is():
+    """The step injects six times the pore volume of the well's cells."""
+    problem = five_spot(square(8), fluid=fvedg.Corey(diffusion=0.02), time=fvedg.Time(0.1, 1))
+    assert 0 < fvedg.simulate(problem, transport="dfve", stepping="lagged").saturation_min < 0.5
+
+
 def test_the_penalty_must_grow_with_the_rate():
     """Only ξ couples the cells: with the bare 10 D, the water hardly leaves the injector's."""
     problem = five_spot(square(8), 1.0, fluid=fvedg.Corey(diffusion=0.002), time=fvedg.Time(0.2, 5))

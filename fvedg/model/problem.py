@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from fvedg.parallel import Flags, Floats, end_all_ranks_on_uncaught_errors, larg
 # isort: split
 import dolfinx
 
+_LEFT_OUT: WeakKeyDictionary[dolfinx.mesh.Mesh, str] = WeakKeyDictionary()
 _QUADRATIC_NODES = np.vstack([MIDPOINTS, np.eye(3)])
 
 
@@ -162,7 +164,9 @@ def _without_dropped(
     if not any(counts.values()):
         return cells, np.arange(cells.count)
     reasons = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
-    say(cells.comm, f"Left out of {cells.global_count:,} triangles: {reasons}.")
+    if _LEFT_OUT.get(cells.mesh) != reasons:  # an ensemble's members share a mesh
+        say(cells.comm, f"Left out of {cells.global_count:,} triangles: {reasons}.")
+    _LEFT_OUT[cells.mesh] = reasons
     chosen = np.flatnonzero(cells.with_ghosts(live.astype(float))).astype(np.int32)
     submesh, cell_map, _, _ = dolfinx.mesh.create_submesh(cells.mesh, 2, chosen)
     remaining = Cells(submesh)
