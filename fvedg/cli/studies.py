@@ -104,6 +104,8 @@ def _manufactured(session: "Session") -> int:
             return session.give_up(method, error)
         session.origin.failure = str(error)
     note = "Errors are against a manufactured solution of the whole optimality system."
+    if method.gradient == "adjoint" and method.transport.startswith("dfve"):
+        note += " Here c* is the adjoint's multiplier, which converges in L² but not in H¹."
     details = {"orders": orders(table) if len(table["h"]) > 1 else {}, "notes": [note]}
     report = settings.get("output", {}).get("report", True)
     return _deliver(session, method, table, details, report)

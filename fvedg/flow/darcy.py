@@ -16,7 +16,7 @@ from fvedg.flow.stream import StreamFunction
 from fvedg.flow.well_index import resistances
 from fvedg.model.problem import Problem
 from fvedg.model.spline import law
-from fvedg.parallel import Flags, Floats
+from fvedg.parallel import Floats, total
 
 SOLVERS: dict[str, type[FlowSolver]] = {
     "stream-function": StreamFunction,
@@ -30,7 +30,7 @@ class Medium:
 
     resistivity: Floats
     """Each cell's mean of 1/λ over its three control volumes."""
-    between_producers: Floats | None = field(default=None, repr=False)
+    transfers: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
 
 class Darcy:
@@ -57,6 +57,8 @@ class Darcy:
         bhp = np.array([getattr(well, "bhp", None) or 0.0 for well in problem.wells], float)
         self.lowest_bhp = float(bhp[self._producers].min())
         self._bhp = bhp[self._producers] - self.lowest_bhp
+        self.transfer_count = len(self._bhp) - 1 if self._held else 0
+        """How many flows a `Medium` holds of its own."""
         self.scales = not self._bhp.any()
         """Whether the flow grows in proportion to the rates."""
 
@@ -71,17 +73,12 @@ class Darcy:
         sources, out = self._sources, self._producers
         rates = np.zeros(len(out))
         rates[self._schedule.rated] = given
-        injected = rates[~out].sum()
         if self._held:
-            drive = self._drive(rates, None) - (0 if trickle else self._bhp)
-            allowed = self._bhp == 0 if trickle else np.ones(len(drive), bool)
-            resistance = self._between_producers(medium)
-            is_open = valves.open_producers(resistance, drive, injected, allowed)
-            rates[out] = valves.divide(resistance, drive, injected, is_open)[0]
+            outflow = self._held_flow(medium, rates, trickle)
         else:
             shares = rates[out] if rates[out].any() else np.ones(out.sum())
-            rates[out] = shares * (injected / shares.sum())
-        outflow = self.solver.solve(sources.spread(sources.sign * rates))
+            rates[out] = shares * (rates[~out].sum() / shares.sum())
+            outflow = self.solver.solve(sources.spread(sources.sign * rates))
         pressures = np.zeros(len(out))
         if self._reports_pressures:
             pressures = self._at_bores(medium, self.solver.pressure(outflow), rates)
@@ -106,8 +103,8 @@ class Darcy:
         sources, out = self._sources, self._producers
         rates = np.zeros(len(out))
         if self._held:
-            drive = self._drive(rates, by_outflow) + by_rates[out]
-            resistance = self._between_producers(medium)
+            transfers, resistance = self._transfers(medium)
+            drive = self._along(transfers, by_outflow) + by_rates[out]
             rates[out] = valves.divide(resistance, drive, 0.0, flow.rates[out] > 0)[0]
         outflow = self.solver.solve(sources.spread(sources.sign * rates), by_outflow)
         pressures = self._at_bores(medium, self.solver.pressure(outflow, by_outflow), rates)
@@ -143,24 +140,40 @@ class Darcy:
         main = rates[self._producers].argmax()
         return bhp[main] - at_bores[self._producers][main] if rates.any() else 0.0
 
-    def _drive(self, rates: Floats, load: Floats | None) -> Floats:
-        """The pressures in the producers' cells if the first one took all that `rates` leave."""
-        sources = self._sources
-        net = sources.sign * rates
-        net[self._producers.argmax()] -= net.sum()
-        outflow = self.solver.solve(sources.spread(net), load)
-        return sources.mean(self.solver.pressure(outflow, load))[self._producers]
+    def _held_flow(self, medium: Medium, rates: Floats, trickle: bool) -> Floats:
+        """Fills in the producers' rates. All goes to the first, and transfers correct that."""
+        out, injected = self._producers, rates.sum()
+        transfers, resistance = self._transfers(medium)
+        rates[out.argmax()] = injected
+        outflow = self.solver.solve(self._sources.spread(self._sources.sign * rates))
+        drive = -self._along(transfers, self.solver.drop(outflow)) - (0 if trickle else self._bhp)
+        allowed = self._bhp == 0 if trickle else np.ones(len(drive), bool)
+        rates[out] = valves.settle(resistance, drive, injected, allowed)
+        for rate, transfer in zip(rates[out][1:], transfers, strict=True):
+            outflow += rate * transfer
+        return outflow
 
-    def _between_producers(self, medium: Medium) -> Floats:
-        """How far a unit rate of each producer lowers the pressure in the bore of each."""
-        if medium.between_producers is None:
-            out: Flags = self._producers
-            own = (self._bore * self._sources.mean(medium.resistivity))[out]
-            resistance = np.diag(own)
-            for column, well in list(enumerate(np.flatnonzero(out)))[1:]:
-                resistance[:, column] -= self._drive(1.0 * (np.arange(len(out)) == well), None)
-            medium.between_producers = resistance
-        return medium.between_producers
+    def _transfers(self, medium: Medium) -> tuple[Floats, Floats]:
+        """The flows that move a unit rate from the first producer to each other one.
+
+        With them comes how far each producer's unit rate lowers the pressure in each bore.
+        """
+        if medium.transfers is None:
+            sources, solver, wells = self._sources, self.solver, np.arange(len(self._producers))
+            first, *others = wells[self._producers]
+            transfers = np.empty((len(others), len(medium.resistivity), 3))
+            for transfer, well in zip(transfers, others, strict=True):
+                transfer[:] = solver.solve(sources.spread(1.0 * (wells == first) - (wells == well)))
+            resistance = np.diag((self._bore * sources.mean(medium.resistivity))[self._producers])
+            for column, transfer in enumerate(transfers, 1):
+                resistance[:, column] += self._along(transfers, solver.drop(transfer))
+            medium.transfers = transfers, resistance
+        return medium.transfers
+
+    def _along(self, transfers: Floats, drop: Floats) -> Floats:
+        """For a pressure drop: the first producer's pressure less that of each producer."""
+        products = transfers.reshape(len(transfers), drop.size) @ drop.ravel()
+        return total(self.solver.cells.comm, np.append(0.0, products))
 
 
 @kernel

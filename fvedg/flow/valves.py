@@ -28,15 +28,15 @@ def divide(resistance: Floats, drive: Floats, rate: float, is_open: Flags) -> tu
     return rates, -solution[count] * scale
 
 
-def open_producers(resistance: Floats, drive: Floats, rate: float, allowed: Flags) -> Flags:
-    """Murty's pivoting rule: switch the first valve that is wrong until none is."""
+def settle(resistance: Floats, drive: Floats, rate: float, allowed: Flags) -> Floats:
+    """The rates, by Murty's pivoting rule: switch the first valve that is wrong until none is."""
     is_open = allowed.copy()
     slack = 1e-12 * (abs(drive).max() + abs(resistance).max() * rate)
     for _ in range(100 + 10 * len(drive) ** 2):
         rates, level = divide(resistance, drive, rate, is_open)
         wrong = np.where(is_open, rates < 0, allowed & (drive - resistance @ rates + level > slack))
         if not wrong.any():
-            return is_open
+            return rates
         is_open[wrong.argmax()] ^= True
     cure = "raise their skin, or make their diameters smaller"
     raise SolverError(f"the producers with a bhp have no steady rates; {cure}.")

@@ -62,10 +62,9 @@ class Splitting:
 
     def most_flows(self, rates: Floats) -> int:
         """How many flows one `Frozen` may hold."""
-        if self.has_one_pattern:
-            return 1
         shortest = np.diff(self._schedule.first_steps).min()
-        return min(len(rates), self._reach, self._reach // shortest + 2)
+        patterns = min(len(rates), self._reach, self._reach // shortest + 2)
+        return (1 if self.has_one_pattern else patterns) + self._darcy.transfer_count
 
     def parts(
         self, step: int, frozen: tuple[Frozen, ...], given: Floats, *, trickle: bool = False
