@@ -92,7 +92,7 @@ class Capillarity:
                 return c.reshape(-1, 3), np.stack([x, x if earlier is None else earlier[0]])
             self._jacobian.set_diagonal(self._diagonal + slope)
             # Eisenstat and Walker: solve loosely while Newton itself gains little.
-            forcing = min(max(progress**2, 0.03 / excess, 1e-4), 0.2)
+            forcing = min(max(progress**2, 0.3 / excess, 1e-3), 0.2)
             step, before = self._solver.solve(defect, tolerance=forcing), excess
             # The defect is the gradient of a convex energy: stop short of where that rises fast.
             descent = total(self._comm, step @ defect)
