@@ -57,6 +57,8 @@ def measure(
         )
         seconds = time.perf_counter() - start
     if status:
-        last = " ".join(log.read_text(errors="replace").split())[-300:]
+        # MPICH's launcher ends a failed run with a banner, which would hide the cause.
+        said = log.read_text(errors="replace").partition("\n=====")[0]
+        last = " ".join(said.split())[-600:]
         raise BenchmarkError(f"{log.stem} ended with status {status}: {last}")
     return Cost(seconds, sum(map(int, peaks.read_text().split())) * 1024 / 1e6)
