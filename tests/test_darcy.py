@@ -62,6 +62,23 @@ def test_layers_in_series_are_exact_at_a_contrast_of_ten_million(solver):
     assert means[1] - means[6] == pytest.approx((1 / layers[2:6]).sum() / 8, rel=1e-4)
 
 
+@pytest.mark.parametrize("tiny", [1e-9, 1e-12, 1e-16, 1e-30])
+def test_a_nearly_sealed_patch_acts_like_a_hole(tiny):
+    def run(inside):
+        rock = fvedg.Rock(
+            0.2, lambda x: np.where(np.hypot(x[0] - 0.5, x[1] - 0.4) < 0.2, inside, 1)
+        )
+        return fvedg.simulate(five_spot(square(16), rock=rock, time=fvedg.Time(1, 2)))
+
+    hole, patch = run(0), run(tiny)
+    np.testing.assert_allclose(
+        patch.history["oil_produced"], hole.history["oil_produced"], rtol=1e-7
+    )
+    assert patch.method.flow_solver == ("stream-function" if tiny > 1e-10 else "saddle-point")
+    with pytest.raises(fvedg.InputError, match="give 0 to remove the cell"):
+        run(1e-200)
+
+
 def test_fve_and_fem_share_their_velocity_but_not_their_pressure():
     problem = smooth(6, 1)
     (fve, p), (fem, q) = solve(problem), solve(problem, flow="fem")

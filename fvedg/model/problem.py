@@ -80,6 +80,10 @@ class Problem:
         self.pore_volume: Floats = self.porosity * self.cells.area * self.depth
         self.conductivity: Floats = self.permeability * (self.units.darcy * self.depth)
         """κ, scaled so that fluxes come out as well rates."""
+        (xx, xy), (_, yy) = self.permeability.transpose(1, 2, 0)
+        trace, inverse_trace = xx + yy, (xx + yy) / (xx * yy - xy**2)
+        self.contrast = largest(self.comm, trace) * largest(self.comm, inverse_trace) / 4
+        """About the largest permeability over the least, in any direction."""
         for well in self.wells:
             if getattr(well, "bhp", None) is not None and well.diameter is None:
                 effect = "its bhp holds in its cells and the result depends on the mesh"

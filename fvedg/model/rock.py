@@ -42,6 +42,10 @@ def sample_rock(rock: Rock, cells: Cells) -> tuple[Floats, Floats, dict[str, Fla
             return np.ones((cells.count, 1))
         valid = inactive | (np.isfinite(values) & (values >= least) & (values <= most))
         mistakes.extend(check_values(key, values, valid, cells, cure))
+        if least == 0:  # products of such values must stay within floating point
+            usable = ~valid | inactive | (values == 0) | ((values > 1e-100) & (values < 1e100))
+            cure = "keep it between 1e-100 and 1e100, or give 0 to remove the cell"
+            mistakes.extend(check_values(key, values, usable, cells, cure))
         return np.where(inactive, 0.0, values)
 
     inactive = read("mesh.active", rock.active, -np.inf, np.inf, "give 1 for rock, else 0") == 0

@@ -97,12 +97,14 @@ class Ledger:
 
     def _saturation_warnings(self, low: float, high: float, imbalance: float) -> list[str]:
         upwind = self._flood.method.transport == "dfve-upwind"
-        cure = "remesh without obtuse angles" if upwind else "refine the mesh, or use dfve-upwind"
+        cure = "refine the mesh, or use dfve-upwind"
+        if upwind:
+            cure = "remesh without obtuse angles, and set a porosity that is nearly zero to 0"
         found = []
         if max(-low, high - 1) > _OVERSHOOT:
-            found.append(f"The saturation leaves [0, 1]: from {low:.3f} to {high:.3f}; {cure}.")
+            found.append(f"The saturation leaves [0, 1]: from {low:.4g} to {high:.4g}; {cure}.")
         if abs(imbalance) > _IMBALANCE:
-            found.append(f"The mass balance is off by {imbalance:.1%} of the oil; {cure}.")
+            found.append(f"The mass balance is off by {100 * imbalance:.3g}% of the oil; {cure}.")
         return found
 
     def _well_warnings(self) -> list[str]:
