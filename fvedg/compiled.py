@@ -42,6 +42,7 @@ def cache_folder() -> Path:
 def inline[F: Callable[..., Any]](function: F) -> F:
     """Let kernels call `function`. It stays an ordinary Python function."""
     _INLINE.add(function)
+    _source(function.__module__)
     return function
 
 
@@ -51,6 +52,8 @@ def prefetch(array: np.ndarray, index: int) -> None:
 
 def kernel(function: Callable[..., int | None]) -> Callable[..., int]:
     """Run `function` as machine code."""
+    _source(function.__module__)
+    _source(__name__)
     loaded: dict[Signature, Callable[..., int]] = {}
 
     @functools.wraps(function)
@@ -102,18 +105,24 @@ def _machine() -> Any:
     return target.create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)
 
 
-def _source_files(function: Callable[..., Any]) -> set[str]:
-    """The files that define `function` and the helpers that it calls."""
+@functools.cache
+def _source(module: str) -> bytes:
+    """Read on import: an upgrade during a run must not file old code under the new source."""
+    return Path(str(sys.modules[module].__file__)).read_bytes()
+
+
+def _modules(function: Callable[..., Any]) -> set[str]:
+    """The modules that define `function` and the helpers that it calls."""
     assert isinstance(function, FunctionType)
     named = (function.__globals__.get(name) for name in function.__code__.co_names)
     helpers = [item for item in named if isinstance(item, FunctionType) and item in _INLINE]
-    return {str(sys.modules[function.__module__].__file__)}.union(*map(_source_files, helpers))
+    return {function.__module__}.union(*map(_modules, helpers))
 
 
 def _load(function: Callable[..., Any], signature: Signature) -> Callable[..., int]:
     key = hashlib.sha256(repr((signature, _processor(), llvmlite.__version__)).encode())
-    for source in sorted(_source_files(function) | {__file__}):
-        key.update(Path(source).read_bytes())
+    for module in sorted(_modules(function) | {__name__}):
+        key.update(_source(module))
     path = cache_folder() / "kernels" / f"{function.__name__}-{key.hexdigest()[:24]}"
     content = _read(path)
     if content is None:

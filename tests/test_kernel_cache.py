@@ -51,3 +51,10 @@ def test_the_cache_survives_a_race_and_damage_and_follows_the_source(start, tmp_
 def test_a_cache_that_cannot_be_written_only_costs_time(start, tmp_path):
     (tmp_path / "file").touch()
     assert said(start(tmp_path / "file/cache")) == "6.0 True"
+
+
+def test_an_upgrade_during_a_run_does_not_spoil_the_cache(start, tmp_path):
+    upgraded = PROGRAM.format(factor=3)
+    upgrade = f"open(__file__, 'w').write({upgraded!r})\nx = np.ones"
+    (tmp_path / "program.py").write_text(PROGRAM.format(factor=2).replace("x = np.ones", upgrade))
+    assert [said(start()), said(start())] == ["6.0 True", "9.0 True"]
