@@ -74,7 +74,9 @@ def test_a_nearly_sealed_patch_acts_like_a_hole(tiny):
     np.testing.assert_allclose(
         patch.history["oil_produced"], hole.history["oil_produced"], rtol=1e-7
     )
-    assert patch.method.flow_solver == ("stream-function" if tiny > 1e-10 else "saddle-point")
+    drops = [np.ptp(result.arrays().pressure) for result in (patch, hole)]
+    assert drops[0] == pytest.approx(drops[1], rel=1e-4)
+    assert any("is raised to 1e-10" in text for text in patch.warnings) == (tiny < 1e-10)
     with pytest.raises(fvedg.InputError, match="give 0 to remove the cell"):
         run(1e-200)
 

@@ -63,6 +63,13 @@ def test_each_of_several_shut_wells_has_its_own_slope(producers, well):
     assert taylor_order(solver, rates, direction, 1e-5) == pytest.approx(2, abs=0.1)
 
 
+def test_the_objective_is_smooth_around_a_nearly_sealed_patch():
+    rock = fvedg.Rock(0.5, lambda x: np.where(np.hypot(x[0] - 0.5, x[1] - 0.4) < 0.2, 1e-8, 1))
+    solver = Solver(five_spot(square(16), rock=rock, time=fvedg.Time(1, 4)))
+    rates = solver.problem.schedule.rates
+    assert taylor_order(solver, rates, np.ones_like(rates), 1e-5) == pytest.approx(2, abs=0.1)
+
+
 def test_controlled_producers_get_a_gradient_that_keeps_the_balance():
     gradient = fvedg.gradient(field("rate")).gradient
     np.testing.assert_allclose(gradient @ [1, 1, -1, -1], 0, atol=1e-14)

@@ -42,7 +42,6 @@ class Solver:
         self.members = problem.members if isinstance(problem, Ensemble) else {0: problem}
         self.problem = next(iter(self.members.values()))
         raise_any(self.method.mistakes() or self.method.mismatches(self.problem))
-        self.method = self.method.fitted(self.comm, self.members.values())
         with together(self.comm):
             self._floods = {k: Flood(member, self.method) for k, member in self.members.items()}
         self._budget = self._rank_budget() / len(self.members)

@@ -14,10 +14,11 @@ from fvedg.flow.solver import FlowSolver
 from fvedg.linear import LinearSolver, Matrix
 from fvedg.mesh.cells import NEXT, PREVIOUS, Cells
 from fvedg.model.problem import Problem
+from fvedg.model.sources import Sources
 from fvedg.parallel import Flags, Floats, largest
 
-# Past this contrast the factorisation loses enough digits to be worth a second, correcting solve.
-_REFINED_CONTRAST = 1e9
+# Past this contrast the factorisation may lose enough digits to need correcting solves.
+_SAFE_CONTRAST, _MOST_SOLVES, _ACCURACY = 1e3, 4, 1e-11
 
 
 class StreamFunction(FlowSolver):
@@ -56,7 +57,21 @@ class StreamFunction(FlowSolver):
         self._values[4 * len(sides) :] = self._matrix.diagonal() == 0
         self._solver = LinearSolver(self._matrix, "flow", options, definite=True)
         contrast = largest(comm, size_of_cell) * largest(comm, 1 / size_of_cell)
-        self._solves = 2 if contrast > _REFINED_CONTRAST else 1
+        self._solves = 1
+        if contrast > _SAFE_CONTRAST:
+            self._solves = self._solves_needed(problem.sources)
+
+    def _solves_needed(self, sources: Sources) -> int:
+        """Try a unit flow. A tight patch amid open rock loses digits; smooth channels do not."""
+        self.use(np.ones(self.cells.count))
+        wells = np.where(sources.injects, sources.injects.sum(), (~sources.injects).sum())
+        outflow = self.solve(sources.spread(sources.sign / wells))
+        for solves in range(1, _MOST_SOLVES):
+            change = self._solve(outflow.copy(), None) - outflow
+            if largest(self.cells.comm, abs(change)) < _ACCURACY:
+                return solves
+            outflow += change
+        return _MOST_SOLVES
 
     def _assemble(self) -> None:
         _edge_terms(self._weights, self._cell, self.resistivity, self._values)

@@ -13,7 +13,7 @@ from fvedg.mesh.forest import Forest
 from fvedg.model.fields import Field, check_values, sample
 from fvedg.model.fluid import Corey, Fluid
 from fvedg.model.objective import Objective, RemainingOil
-from fvedg.model.rock import Rock, sample_rock
+from fvedg.model.rock import Rock, sample_rock, within_contrast
 from fvedg.model.schedule import Control, Schedule, Time
 from fvedg.model.sources import Sources, outside_the_rock, weigh
 from fvedg.model.units import UNITS
@@ -80,10 +80,6 @@ class Problem:
         self.pore_volume: Floats = self.porosity * self.cells.area * self.depth
         self.conductivity: Floats = self.permeability * (self.units.darcy * self.depth)
         """κ, scaled so that fluxes come out as well rates."""
-        (xx, xy), (_, yy) = self.permeability.transpose(1, 2, 0)
-        trace, inverse_trace = xx + yy, (xx + yy) / (xx * yy - xy**2)
-        self.contrast = largest(self.comm, trace) * largest(self.comm, inverse_trace) / 4
-        """About the largest permeability over the least, in any direction."""
         for well in self.wells:
             if getattr(well, "bhp", None) is not None and well.diameter is None:
                 effect = "its bhp holds in its cells and the result depends on the mesh"
@@ -93,7 +89,7 @@ class Problem:
         """Log a warning once, and keep it for the results."""
         if message not in self.warnings:
             self.warnings.append(message)
-            say(self.comm, message, logging.WARNING)
+            say(self.cells.comm, message, logging.WARNING)
 
     def _lay_out(self, cells: Cells, initial: Field) -> None:
         """Sample the fields, drop the cells without rock, and place the wells."""
@@ -121,8 +117,10 @@ class Problem:
 
         self.cells, kept = _without_dropped(cells, live, dropped)
         self.porosity: Floats = porosity[kept]
-        self.permeability: Floats = permeability[kept]
+        self.permeability, warning = within_contrast(permeability[kept], self.cells)
         """(cells, 2, 2)"""
+        if warning:
+            self.warn(warning)
         self.initial_nodes: Floats = start[kept].clip(0, 1)
         """(cells, 6): the initial saturation at the edge midpoints, then at the vertices."""
         self.forest = Forest(self.cells)

@@ -8,7 +8,10 @@ import numpy as np
 from fvedg.errors import InputError, Mistake, raise_any
 from fvedg.mesh.cells import BARYCENTRE, Cells
 from fvedg.model.fields import Field, check_values, sample
-from fvedg.parallel import Flags, Floats
+from fvedg.parallel import Flags, Floats, largest
+
+# Darcy's solves and the pressure lose as many digits as the contrast has.
+_MOST_CONTRAST = 1e10
 
 
 @dataclass(frozen=True)
@@ -73,3 +76,17 @@ def sample_rock(rock: Rock, cells: Cells) -> tuple[Floats, Floats, dict[str, Fla
     dropped = {"inactive": inactive, "without porosity": closed, "without permeability": sealed}
     permeability = np.hstack([xx, xy, xy, yy]).reshape(-1, 2, 2)
     return porosity[:, 0], permeability, {why: marks[:, 0] for why, marks in dropped.items()}
+
+
+def within_contrast(permeability: Floats, cells: Cells) -> tuple[Floats, str]:
+    """With nearly sealed cells raised to what can be solved, and a warning if there are any."""
+    (xx, xy), (_, yy) = permeability.transpose(1, 2, 0)
+    highest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+    floor = largest(cells.comm, highest) / _MOST_CONTRAST
+    lacking = np.maximum(floor - (xx * yy - xy**2) / highest, 0)
+    if not (count := cells.comm.allreduce(int((lacking > 1e-6 * floor).sum()))):
+        return permeability, ""
+    return permeability + lacking[:, None, None] * np.eye(2), (
+        f"rock.permeability is raised to {floor:.3g}, {1 / _MOST_CONTRAST:g} of its largest, in "
+        f"{count:,} triangles; give them 0 to seal them, or raise them yourself."
+    )

@@ -1,19 +1,13 @@
 """How a problem is solved: the `method` table of a case file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
-
-from mpi4py import MPI
 
 from fvedg.errors import Mistake, check_choice, check_number, raise_any, suggest
 from fvedg.model.objective import RemainingOil
 from fvedg.model.problem import Problem
-from fvedg.parallel import largest, say
 from fvedg.transport import SCHEMES
-
-# Around a nearly sealed patch its Cholesky factor loses as many digits as the contrast has.
-_MOST_STREAM_CONTRAST = 1e10
 
 CHOICES = {
     "flow": ("fve", "fem"),
@@ -50,17 +44,6 @@ class Method:
             if key not in known
         )
         return replace(self, **options)
-
-    def fitted(self, comm: MPI.Comm, problems: Iterable[Problem]) -> "Method":
-        """With the saddle point, where the rock's contrast is too much for the stream function."""
-        contrast = largest(comm, [problem.contrast for problem in problems])
-        if self.flow_solver != "stream-function" or contrast <= _MOST_STREAM_CONTRAST:
-            return self
-        found = (
-            f"The permeability's contrast of {contrast:.0e} needs the slower saddle-point solver"
-        )
-        say(comm, f"{found}; to remove sealed cells instead, give them a permeability of 0.")
-        return replace(self, flow_solver="saddle-point")
 
     def mistakes(self) -> list[Mistake]:
         found = []
