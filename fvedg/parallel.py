@@ -34,6 +34,14 @@ def largest(comm: MPI.Comm, values: ArrayLike) -> float:
     return float(total(comm, np.inf if np.isnan(local) else local, MPI.MAX))
 
 
+def ranks_on_node(comm: MPI.Intracomm) -> int:
+    """How many ranks share this one's memory."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    size = node.size
+    node.Free()
+    return size
+
+
 @contextmanager
 def together(comm: MPI.Comm) -> Iterator[None]:
     """Raise on every rank the first `FvedgError` that any rank meets in the block.

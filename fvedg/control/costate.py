@@ -18,7 +18,7 @@ from fvedg.model import spline
 from fvedg.parallel import Floats
 from fvedg.simulation.fields import Fields
 from fvedg.simulation.flood import Flood, State
-from fvedg.transport.dfve import UNKNOWN, Dfve
+from fvedg.transport.dfve import Dfve
 
 
 class Costate:
@@ -80,8 +80,7 @@ class Costate:
         sink = scheme.produced(flow)[:, None, None, None] * (1 - 2 * POINTS)
         terms = b[..., None] * (sink - carried) + d_prime[..., None] * diffused[:, None, None]
 
-        jacobian = np.zeros((cells.count, 3, 4, 3))
-        scheme.form.add(c, c, UNKNOWN, np.zeros_like(c), jacobian)
+        jacobian = scheme.form.blocks(c)
         storage = problem.pore_volume[:, None, None] / problem.time.dt
         jacobian[:, :, 0] += storage * MASS + terms.sum(axis=2) / 9
         scheme.matrix.fill(jacobian)

@@ -1,7 +1,6 @@
 """The objective and its gradient as functions of the rates, for a problem or an ensemble."""
 
 import logging
-import socket
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -16,7 +15,7 @@ from fvedg.errors import InputError, Mistake, NotConverged, SolverError, check_n
 from fvedg.model.ensemble import Ensemble
 from fvedg.model.limits import machine_memory
 from fvedg.model.problem import Problem
-from fvedg.parallel import Floats, say, together
+from fvedg.parallel import Floats, ranks_on_node, say, together
 from fvedg.simulation.flood import Flood
 from fvedg.simulation.ledger import Books, Ledger, mean_books
 from fvedg.simulation.method import Method
@@ -161,8 +160,7 @@ class Solver:
     def _rank_budget(self) -> float:
         if self.method.memory is not None:
             return self.method.memory * 1e6 / self.comm.size
-        hosts = self.comm.allgather(socket.gethostname())
-        return machine_memory() / 4 / hosts.count(hosts[self.comm.rank])
+        return machine_memory() / 4 / ranks_on_node(self.comm)
 
 
 def _costates(flood: Flood, rates: Floats, budget: float, steps: Collection[int]) -> Costates:

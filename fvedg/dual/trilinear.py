@@ -29,6 +29,12 @@ class Trilinear:
         )
         return (own + np.arange(3))[:, :, None, None], firsts[:, None, :, None] + np.arange(3)
 
+    def blocks(self, frozen: Floats) -> Floats:
+        """(cells, 3, 4, 3): the matrix of A_h(frozen; ·, ·)."""
+        jacobian = np.zeros((self._cells.count, 3, 4, 3))
+        self.add(frozen, frozen, (1.0, 0.0), np.zeros_like(frozen), jacobian)
+        return jacobian
+
     def add(
         self, frozen: Floats, c: Floats, by: tuple[float, float], residual: Floats, jacobian: Floats
     ) -> None:

@@ -28,8 +28,7 @@ class SaddlePoint(FlowSolver):
         first = comm.exscan(size) or 0
         flux = np.full((cells.count, 3), -1.0)
         flux[leads] = first + np.arange(self._edges)
-        facing = cells.with_ghosts(flux).ravel()[cells.across]
-        flux = np.where(is_open & ~leads, facing, flux).astype(int)
+        flux = np.where(is_open & ~leads, cells.facing(flux), flux).astype(int)
         self._sign = np.where(leads, 1.0, -1.0)
 
         sides = 3 * numbers[: cells.count, None] + np.arange(3)

@@ -19,6 +19,7 @@ from fvedg.model.limits import (
     machine_memory,
     most_members_per_rank,
 )
+from fvedg.parallel import ranks_on_node
 from fvedg.simulation.method import Method
 
 _MOST_REFINE = 2**14
@@ -67,11 +68,7 @@ class Machine:
 
     @classmethod
     def of(cls, comm: MPI.Intracomm) -> "Machine":
-        if comm.size == 1:
-            return cls(1, machine_memory())
-        node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-        own = machine_memory() / node.size
-        node.Free()
+        own = machine_memory() / ranks_on_node(comm)
         return cls(comm.size, comm.size * comm.allreduce(own, MPI.MIN))
 
 

@@ -89,10 +89,13 @@ class Cells:
         starts = self.vertices[:, NEXT]
         return np.where(starts[: self.count] == starts.ravel()[self.across], 1.0, -1.0)
 
+    def facing(self, values: Floats) -> Floats:
+        """(cells, 3): the value on the other side of each edge; zero beyond a wall."""
+        return np.where(self.across < 0, 0, self.with_ghosts(values).ravel()[self.across])
+
     def jump(self, values: Floats, sign: Floats | float = 1.0) -> Floats:
         """(cells, 3): each side's value less `sign` times the one across; zero at a wall."""
-        facing = self.with_ghosts(values).ravel()[self.across]
-        return np.where(self.across < 0, 0, values - sign * facing)
+        return np.where(self.across < 0, 0, values - sign * self.facing(values))
 
     @cached_property
     def normals(self) -> Floats:

@@ -105,8 +105,7 @@ def penalty(problem: Problem) -> Floats:
     most = np.linalg.eigvalsh(problem.conductivity)[:, 1] * problem.fluid.laws.most_diffusion
     thinness = (cells.normals[: cells.count] ** 2).sum(axis=2) / (4 * cells.area[:, None])
     own = 10 * most[:, None] * np.maximum(thinness, 1)
-    facing = np.where(cells.across < 0, 0, cells.with_ghosts(own).ravel()[cells.across])
-    return np.maximum(own, facing) + problem.schedule.most_injected
+    return np.maximum(own, cells.facing(own)) + problem.schedule.most_injected
 
 
 def _diffusion_warnings(problem: Problem) -> list[str]:

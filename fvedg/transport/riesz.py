@@ -48,8 +48,7 @@ def riesz_projection(
     right -= np.einsum("ki,kil->kl", mean * spline.evaluate(table, linear), stiffness) / 2
     right += form.xi * mean + tilt[:, NEXT] - tilt[:, PREVIOUS]
 
-    jacobian = np.zeros((cells.count, 3, 4, 3))
-    form.add(linear, linear, (1.0, 0.0), np.zeros_like(linear), jacobian)
+    jacobian = form.blocks(linear)
     jacobian[:, :, 0] += storage[:, None, None] * volumes.MASS
     matrix.fill(jacobian)
     return linear + solver.solve(right).reshape(-1, 3)
