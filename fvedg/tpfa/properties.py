@@ -1,5 +1,6 @@
 """The fluids' and the rock's properties in each cell, with their slopes."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -54,15 +55,15 @@ class Properties:
         rows, first_row = _saturation_rows(fluids.tables)
         scaling = cell_scaling(fluids.tables, part)
         self.curves = SaturationCurves(part.saturation_region, rows, first_row, *scaling)
-        self._latest: tuple[Floats, Floats] | None = None
+        self._latest: deque[tuple[Floats, bool, Floats]] = deque(maxlen=4)
 
     def at_pressure(self, pressure: Floats, slopes: bool = False) -> Floats:
-        """Do not change the result: a step's last one serves the next step's start too."""
-        if slopes:
-            return _evaluate_pvt(self.pvt, pressure, slopes)
-        if self._latest is None or self._latest[0] is not pressure:
-            self._latest = pressure, _evaluate_pvt(self.pvt, pressure, slopes)
-        return self._latest[1]
+        """Do not change the result: one step's end is the next one's start, so it is kept."""
+        for known, has_slopes, values in self._latest:
+            if known is pressure and has_slopes == slopes:
+                return values
+        self._latest.append((pressure, slopes, _evaluate_pvt(self.pvt, pressure, slopes)))
+        return self._latest[-1][2]
 
     def in_regions(self, regions: Indices, pressure: float, slopes: bool = False) -> Floats:
         """As `at_pressure`, for a unit of pore volume in each of these PVT regions."""

@@ -61,7 +61,7 @@ class Reservoir:
     def restart(self) -> None:
         """Forget earlier runs, so that the same controls give the same bits."""
         self.flow_order = FlowOrder(self.graph, len(self.part.number))
-        self.pressure_system.solver.restart()
+        self.pressure_system.restart()
 
     def sum(self, values: Floats) -> float:
         """Over the cells of all ranks."""

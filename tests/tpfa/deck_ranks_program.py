@@ -62,6 +62,11 @@ def numbers(comm):
         solver = Solver(problem_of(decks["a well across"], 1, comm, controls=controls))
         with solver.full_precision():
             found["the stiff solver"] = solver.gradient().gradient.ravel().tolist()
+    with patch("fvedg.tpfa.pressure.two_level._MOST_FOR_FACTORS", 0):
+        for name, petsc in (("multigrid", {"flow_ksp_type": "cg"}), ("coarse multigrid", {})):
+            solver = Solver(problem_of(decks["groups"], 1, comm, controls=controls), petsc=petsc)
+            with solver.full_precision():
+                found[name] = solver.gradient().gradient.ravel().tolist()
     problem = problem_of(decks["aquifers and thresholds"], 1, comm, objective=Everything())
     solver = Solver(problem.scaled({"faults": np.r_[0.3, 2], "aquifers": np.r_[2, 0.5]}))
     with solver.full_precision():

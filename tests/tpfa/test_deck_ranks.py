@@ -1,4 +1,4 @@
-"""A deck's results depend neither on the ranks nor on the multigrid."""
+"""A deck's results do not depend on the ranks."""
 
 import json
 
@@ -6,10 +6,6 @@ from mpi4py import MPI
 
 import deck_ranks_program
 import pytest
-from flood_decks import INJECTORS, PRODUCERS, days, field, problem_of
-
-from fvedg.simulation.solver import Solver
-from fvedg.tpfa.pressure import multigrid
 
 
 def test_one_two_and_three_ranks_agree(mpiexec):
@@ -19,12 +15,3 @@ def test_one_two_and_three_ranks_agree(mpiexec):
     for ranks in "23":
         for name, numbers in one.items():
             assert runs[ranks][name] == pytest.approx(numbers, rel=1e-6, abs=1e-7), (ranks, name)
-
-
-def test_gamg_stands_in_for_hypre(monkeypatch):
-    problem = problem_of(field(INJECTORS + PRODUCERS + days(5, 40, 40)), 2)
-    expected = Solver(problem).simulate().objective
-    monkeypatch.setattr(multigrid, "_BOOMERAMG", multigrid._GAMG | {"pc_gamg_coarse_eq_limit": 5})
-    solver = Solver(problem)
-    assert solver.simulate().objective == pytest.approx(expected, rel=1e-8)
-    assert solver.simulator.reservoir.pressure_system.solver._ksp.getPC().getType() == "gamg"

@@ -57,13 +57,14 @@ def _phase(guess: Guess, i: int, j: int, drop: float, phase: int) -> tuple[float
     potential -= (pvt[i, GRADIENT + phase] + pvt[j, GRADIENT + phase]) * drop / 2
     if phase == WATER:
         potential -= relative[i, CAPILLARY] - relative[j, CAPILLARY]
-    x = min(max(potential / guess.upwind_width, -1.0), 1.0)
+    per_width = 1 / guess.upwind_width
+    x = min(max(potential * per_width, -1.0), 1.0)
     first = relative[i, phase] * pvt[i, FLUIDITY + phase]
     second = relative[j, phase] * pvt[j, FLUIDITY + phase]
     return (
         potential,
         0.5 + x * (0.75 - x * x / 4),
-        0.75 * (1 - x * x) / guess.upwind_width,
+        0.75 * (1 - x * x) * per_width,
         first,
         second,
     )
@@ -81,7 +82,7 @@ def fill_balance(graph: Graph, guess: Guess, volumes: Floats, dt: float, out: Ba
         out.storage[i] = max(storage, pores * _LEAST_COMPRESSIBILITY / guess.upwind_width) / dt
     for f in range(len(graph.faces)):
         i, j, t = graph.faces[f, 0], graph.faces[f, 1], graph.transmissibility[f]
-        total = conductance = 0.0
+        total = conductance = swells_in_first = swells_in_second = 0.0
         for phase in range(2):
             potential, share, _, first, second = _phase(guess, i, j, graph.drop[f], phase)
             mobility = second + share * (first - second)
@@ -89,9 +90,13 @@ def fill_balance(graph: Graph, guess: Guess, volumes: Floats, dt: float, out: Ba
             total += flux
             conductance += t * (mobility + _LEAST_MOBILITY * (first + second))
             bi, bj = pvt[i, SHRINKAGE + phase], pvt[j, SHRINKAGE + phase]
-            out.imbalance[i] += flux if flux > 0 else flux * bj / bi
-            out.imbalance[j] -= flux * bi / bj if flux > 0 else flux
+            # The fluid changes its volume on the way, by this much.
+            gain = (bi - bj) / (bi * bj)
+            swells_in_first += min(flux, 0.0) * gain * bj
+            swells_in_second += max(flux, 0.0) * gain * bi
         out.flux[f], out.conductance[f] = total, conductance
+        out.imbalance[i] += total - swells_in_first
+        out.imbalance[j] -= total + swells_in_second
 
 
 @kernel
@@ -132,12 +137,12 @@ def reverse_balance(
             mobility = second + share * (first - second)
             flux = t * mobility * potential
             up, down, sign = (i, j, 1.0) if flux > 0 else (j, i, -1.0)
-            b = pvt[down, SHRINKAGE + phase]
-            ratio = pvt[up, SHRINKAGE + phase] / b
+            per_b = 1 / pvt[down, SHRINKAGE + phase]
+            ratio = pvt[up, SHRINKAGE + phase] * per_b
             by_flux = by.flux[f] + sign * (by.imbalance[up] - ratio * by.imbalance[down])
-            by_ratio = -abs(flux) * by.imbalance[down]
-            out.pvt[up, SHRINKAGE + phase] += by_ratio / b
-            out.pvt[down, SHRINKAGE + phase] -= by_ratio * ratio / b
+            by_upstream = -abs(flux) * by.imbalance[down] * per_b
+            out.pvt[up, SHRINKAGE + phase] += by_upstream
+            out.pvt[down, SHRINKAGE + phase] -= by_upstream * ratio
 
             by_mobility = t * (by_flux * potential + by.conductance[f])
             by_floor = t * _LEAST_MOBILITY * by.conductance[f]
@@ -167,14 +172,3 @@ def add_divergence(graph: Graph, flux: Floats, out: Floats) -> None:
     for f in range(len(graph.faces)):
         out[graph.faces[f, 0]] += flux[f]
         out[graph.faces[f, 1]] -= flux[f]
-
-
-@kernel
-def fill_rows(graph: Graph, balance: Balance, diagonal: Floats, beside: Floats) -> None:
-    """The matrix of the faces and the storage: its diagonal, and an entry for each side."""
-    for i in range(graph.owned):
-        total = balance.storage[i]
-        for side in range(graph.start[i], graph.start[i + 1]):
-            beside[side] = -balance.conductance[graph.face[side] >> 1]
-            total -= beside[side]
-        diagonal[i] = total

@@ -69,25 +69,25 @@ class WaterBalance:
             linear.thresholds.limit(self.transport.drive, pressure)
         self._order = reservoir.flow_order.of(flux)
         least = _LEAST_PORES * reservoir.usual_pore_volume / dt
-        self._residuals = Residuals(np.ones(len(pressure)), reservoir.cell_zeros(), least)
+        value, diagonal, scale = np.ones((3, len(pressure)))
+        self._residuals = Residuals(value, diagonal, np.empty((len(flux), 2)), scale, least)
         self.recirculates = recirculates(self.bores, self.flow)
         self._mix_bores()
 
     def solve(self, tolerance: float) -> Floats:
         reservoir, transport = self.reservoir, self.transport
+        self._linearise()
         for done in range(_MOST_ITERATIONS):
             self._sweep(tolerance)
-            share, (diagonal, coupling) = self._check(tolerance)
+            share = self._check(tolerance)
             if share > _SWEEPS_ALONE_SHARE or (share and done):
-                reservoir.jacobian.factorise(
-                    self._order, diagonal, coupling, self._residuals.scale, transposed=False
-                )
+                self._factorise(transposed=False)
                 change = reservoir.jacobian.solve(
                     -self._residuals.value, _NEWTON_REDUCTION, _MOST_LINEAR_ITERATIONS
                 )
                 change *= 1 if done < _UNDAMPED_ITERATIONS else 0.5
                 move_saturations(transport, np.nan_to_num(change, copy=False))
-                share, _ = self._check(tolerance)
+                share = self._check(tolerance)
             if not share:
                 return transport.saturation
         raise NotConverged("the saturation did not converge")
@@ -99,20 +99,11 @@ class WaterBalance:
         move_volumes(self.reservoir.graph, self.transport, start.dt, volumes)
         return volumes, surface
 
-    def linearised(self) -> tuple[Floats, Floats, Floats]:
-        """The own cells' residuals as saturations, and the Jacobian without the bores' mixing."""
-        graph, residuals = self.reservoir.graph, self._residuals
-        diagonal, coupling = np.empty_like(residuals.value), np.empty((len(graph.faces), 2))
-        linearise(graph, self.transport, residuals.value, diagonal, coupling)
-        diagonal, sizes = diagonal[self.reservoir.own], np.empty(graph.owned)
-        measure(self.transport, diagonal, residuals, sizes)
-        return sizes, diagonal, coupling
-
     def transposed_solver(self, tolerance: float) -> Callable[[Floats], Floats]:
         """Solves with the transposed Jacobian, to about this relative error."""
         reservoir, jacobian, residuals = self.reservoir, self.reservoir.jacobian, self._residuals
-        _, diagonal, coupling = self.linearised()
-        jacobian.factorise(self._order, diagonal, coupling, residuals.scale, transposed=True)
+        self._linearise()
+        self._factorise(transposed=True)
         # The rows add up to the capacities, so the error is at most a residual over those.
         capacity = self.transport.capacity.clip(min=residuals.least_scale)
         stiffness = largest(reservoir.comm, (residuals.scale / capacity)[reservoir.own])
@@ -122,12 +113,26 @@ class WaterBalance:
             solution = jacobian.solve(right, reduction, _MOST_ADJOINT_ITERATIONS)
             if jacobian.relative_residual() <= 10 * reduction:
                 return solution
-            return reservoir.stiff_solver.solve(diagonal, coupling, right)
+            return reservoir.stiff_solver.solve(
+                residuals.diagonal[reservoir.own], residuals.coupling, right
+            )
 
         return solve
 
     def well_mobility(self) -> Floats:
         return self.bores.gather(self.transport.mobility[:, :2])
+
+    def _linearise(self) -> Floats:
+        """Without the bores' mixing. Returns the own cells' residuals as saturations."""
+        graph, residuals = self.reservoir.graph, self._residuals
+        linearise(graph, self.transport, residuals.value, residuals.diagonal, residuals.coupling)
+        measure(self.transport, residuals, sizes := np.empty(graph.owned))
+        return sizes
+
+    def _factorise(self, *, transposed: bool) -> None:
+        _, diagonal, coupling, scale, _ = self._residuals
+        jacobian = self.reservoir.jacobian
+        jacobian.factorise(self._order, diagonal, coupling, scale, transposed=transposed)
 
     def _sweep(self, tolerance: float) -> None:
         """Repeat while a sweep solves few cells, or under half as many as the one before."""
@@ -144,15 +149,15 @@ class WaterBalance:
             reservoir.with_ghosts(self.transport.saturation)
             adopt_ghosts(graph, self.transport)
 
-    def _check(self, tolerance: float) -> tuple[float, list[Floats]]:
-        """The share of all cells that are unconverged, or 0 if few enough are; and the Jacobian."""
+    def _check(self, tolerance: float) -> float:
+        """The share of all cells that are unconverged, or 0 if few enough are."""
         if self.recirculates:
             self._mix_bores()
-        sizes, *jacobian = self.linearised()
+        sizes = self._linearise()
         counts = [int(np.count_nonzero(sizes <= tolerance * k)) for k in (1, _UNCONVERGED_FACTOR)]
         settled, near, cells = total(self.reservoir.comm, [*counts, len(sizes)])
         share = 1 - settled / cells
-        return 0.0 if near == cells and share <= _UNCONVERGED_SHARE else share, jacobian
+        return 0.0 if near == cells and share <= _UNCONVERGED_SHARE else share
 
     def _surface_flows(self) -> Floats:
         content = contents(self.well_mobility(), of_phases(self.linear.well_pvt, SHRINKAGE))

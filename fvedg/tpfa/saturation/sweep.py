@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fvedg.core.compiled import inline, kernel
 from fvedg.core.parallel import Floats, Indices
 from fvedg.tpfa.partition import Graph
@@ -17,6 +19,7 @@ from fvedg.tpfa.saturation.flux import (
 
 _SATURATION_CHOP = 0.2  # the most that one Newton step changes a cell's saturation
 _MOST_TRIES = 40
+_FAR = 0.01  # after such a move, the Jacobian no longer holds for the cell's neighbours
 _LINEAR = 0.05  # a Newton step leaves an error of some times its square
 # A cell that is flushed many times in a step is judged by its flows, not by its pores alone.
 _FLOW_SHARE = 0.02
@@ -24,6 +27,9 @@ _FLOW_SHARE = 0.02
 
 class Residuals(NamedTuple):
     value: Floats
+    diagonal: Floats
+    coupling: Floats
+    """The Jacobian, as `linearise` gives it. A sweep keeps it roughly up to date."""
     scale: Floats
     """What turns a residual into a saturation."""
     least_scale: float
@@ -46,6 +52,45 @@ def _residual(graph: Graph, transport: Transport, i: int, sides: Floats) -> tupl
     return residual, slope
 
 
+@inline
+def _solve_cell(
+    graph: Graph,
+    transport: Transport,
+    i: int,
+    residuals: Residuals,
+    tolerance: float,
+    sides: Floats,
+) -> None:
+    """A cell's residual rises with its own saturation, so Newton's method can keep a bracket."""
+    first, count = graph.start[i], graph.start[i + 1] - graph.start[i]
+    low, high, move, before = -1e9, 1e9, 0.0, transport.saturation[i]
+    for tries in range(1, _MOST_TRIES):
+        residual, slope = _residual(graph, transport, i, sides)
+        if tries == 1:
+            for k in range(count):
+                sides[k, 2] = sides[k, 0]
+        s = transport.saturation[i]
+        # A tiny cell may end far beyond 0 or 1, to be made up in the next step.
+        longest = max(_SATURATION_CHOP * tries, abs(s) - 1)
+        low, high = (low, s) if residual > 0 else (s, high)
+        move = min(max(-residual / max(slope, transport.capacity[i]), -longest), longest)
+        if not low <= s + move <= high:
+            move = (low + high) / 2 - s
+        if move != 0:
+            set_saturation(transport, i, s + move)
+        if move * move <= _LINEAR * tolerance:
+            break
+    residuals.diagonal[i] = max(slope, transport.capacity[i])
+    residuals.scale[i] = max(transport.capacity[i] + _FLOW_SHARE * slope, residuals.least_scale)
+    outdates = abs(transport.saturation[i] - before) > _FAR
+    for k in range(count):
+        face, j = graph.face[first + k], graph.neighbour[first + k]
+        residuals.value[j] -= sides[k, 0] + sides[k, 1] * move - sides[k, 2]
+        residuals.coupling[face >> 1, (face & 1) ^ 1] = -sides[k, 1]
+        if outdates:
+            residuals.diagonal[j] = 0.0
+
+
 @kernel
 def sweep(
     graph: Graph,
@@ -57,45 +102,33 @@ def sweep(
 ) -> int:
     """Solve for each cell whose residual is too large, and count those.
 
-    A cell's residual rises with its own saturation, so Newton's method can keep a bracket. What
-    its fluxes change is booked to its neighbours' residuals, so the next sweep skips all others.
+    What its fluxes change is booked to its neighbours' residuals, so the next sweep skips all
+    others. Away from the fronts a cell moves so little that the known Jacobian tells all that.
     """
-    solved = 0
-    for i in order:
-        if abs(residuals.value[i]) <= tolerance * residuals.scale[i]:
+    solved, short = 0, (_LINEAR * tolerance) ** 0.5
+    for cell in order:
+        i = np.uint32(cell)
+        residual = residuals.value[i]
+        if abs(residual) <= tolerance * residuals.scale[i]:
             continue
         solved += 1
-        first, count = graph.start[i], graph.start[i + 1] - graph.start[i]
-        low, high, move = -1e9, 1e9, 0.0
-        for tries in range(1, _MOST_TRIES):
-            residual, slope = _residual(graph, transport, i, sides)
-            if tries == 1:
-                for k in range(count):
-                    sides[k, 2] = sides[k, 0]
-            s = transport.saturation[i]
-            # A tiny cell may end far beyond 0 or 1, to be made up in the next step.
-            longest = max(_SATURATION_CHOP * tries, abs(s) - 1)
-            low, high = (low, s) if residual > 0 else (s, high)
-            move = min(max(-residual / max(slope, transport.capacity[i]), -longest), longest)
-            if not low <= s + move <= high:
-                move = (low + high) / 2 - s
-            if move != 0:
-                set_saturation(transport, i, s + move)
-            if move * move <= _LINEAR * tolerance:
-                break
+        if abs(residual) <= short * residuals.diagonal[i]:
+            move = -residual / residuals.diagonal[i]
+            set_saturation(transport, i, transport.saturation[i] + move)
+            for k in range(graph.start[i], graph.start[i + 1]):
+                slope = residuals.coupling[graph.face[k] >> 1, (graph.face[k] & 1) ^ 1]
+                residuals.value[graph.neighbour[k]] += slope * move
+        else:
+            _solve_cell(graph, transport, i, residuals, tolerance, sides)
         residuals.value[i] = 0.0
-        residuals.scale[i] = max(transport.capacity[i] + _FLOW_SHARE * slope, residuals.least_scale)
-        for k in range(count):
-            change = sides[k, 0] + sides[k, 1] * move - sides[k, 2]
-            residuals.value[graph.neighbour[first + k]] -= change
     return solved
 
 
 @kernel
-def measure(transport: Transport, diagonal: Floats, residuals: Residuals, sizes: Floats) -> None:
+def measure(transport: Transport, residuals: Residuals, sizes: Floats) -> None:
     """Set the residuals' scales, and the own cells' residuals as saturations."""
-    for i in range(len(diagonal)):
-        scale = transport.capacity[i] + _FLOW_SHARE * diagonal[i]
+    for i in range(len(sizes)):
+        scale = transport.capacity[i] + _FLOW_SHARE * residuals.diagonal[i]
         residuals.scale[i] = max(scale, residuals.least_scale)
         sizes[i] = abs(residuals.value[i]) / residuals.scale[i]
 
