@@ -57,5 +57,5 @@ def substitute(factors: Factors, right: Floats, out: Floats) -> None:
     for i in range(len(right), len(out)):
         out[i] = 0.0
     for back in range(len(ends)):
-        k = np.uint64(len(ends) - 1 - back)
-        out[ends[k, 0]] += upper[k] * out[ends[k, 1]]
+        link = np.uint64(len(ends) - 1 - back)
+        out[ends[link, 0]] += upper[link] * out[ends[link, 1]]

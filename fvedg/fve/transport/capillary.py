@@ -10,6 +10,7 @@ are eliminated, which leaves a positive definite system for x.
 """
 
 from collections.abc import Mapping
+from math import comb
 from typing import Any
 
 import dolfinx
@@ -30,7 +31,9 @@ from fvedg.fve.transport.scalar import BATCH, GUESS, MASS, RIGHT, ROOT, SLOPE, W
 _MOST_ITERATIONS, _MOST_HALVINGS, _TOLERANCE = 200, 30, 1e-9
 # In units of the tolerance: a defect far from Newton's own pace, and one that rounding may hold up.
 _FAR, _STALLED = 1e7, 30
+_AT_A_FRONT = 1e6  # a first defect that shows the last step's factor to be out of date
 _TRUSTED_CHANGE = 0.01
+_KEPT_POTENTIALS = 4
 
 
 class Capillarity:
@@ -55,13 +58,16 @@ class Capillarity:
             matrix.fill(blocks[cell, i, j])
         self._diagonal = self._stiffness.diagonal()
         self._solver = LinearSolver(
-            self._jacobian, "transport", options, definite=True, incomplete=True, patience=30
+            self._jacobian, "transport", options, definite=True, incomplete=True, patience=15
         )
         self._edge_storage = self._summed(self._storage, self._storage)[0]
         self._batch = scalar.new_batch()
 
+    def restart(self) -> None:
+        self._solver.forget()
+
     def advance(self, last: Advance, flow: Flow, dt: float, guess: Floats | None) -> Advance:
-        """The step notes its last two edge potentials, from which the next one guesses its own."""
+        """The step notes its latest edge potentials, from which the next one guesses its own."""
         old, most, earlier = (
             last.saturation.ravel(),
             self._table[-1, 0],
@@ -71,8 +77,7 @@ class Capillarity:
         if earlier is None:
             x = np.divide(*self._summed(self._tie * spline.evaluate(self._table, old), self._tie))
         else:
-            x = (2 * earlier[0] - earlier[1]).clip(0, most)
-        self._solver.forget()
+            x = _extrapolated(earlier).clip(0, most)
         # Rounding in A x limits how small the defect can get.
         per_allowed = 1 / (_TOLERANCE / dt * self._edge_storage + 1e-15 * most * self._diagonal)
         tangent, entering = np.zeros((2, len(c))), np.zeros(1)
@@ -93,16 +98,19 @@ class Capillarity:
 
         defect, slope, excess = defect_at(x)
         progress = excess / _FAR
+        if excess > _AT_A_FRONT:
+            self._solver.forget()
         for _ in range(_MOST_ITERATIONS):
             if excess <= 1 or (excess <= _STALLED and progress > 0.5):
                 # What is left of the defect goes back into the halves, to conserve exactly.
                 c -= self._spread(defect * dt / self._edge_storage).take(self._edge)
-                notes = {"potential": np.stack([x, x if earlier is None else earlier[0]])}
+                kept = [x] if earlier is None else [x, *earlier[: _KEPT_POTENTIALS - 1]]
+                notes = {"potential": np.stack(kept)}
                 shape = last.saturation.shape
                 return Advance(last.saturation, c.reshape(shape), dt, np.zeros(1), notes)
             self._jacobian.set_diagonal(self._diagonal + slope)
             # Eisenstat and Walker: solve loosely while Newton itself gains little.
-            forcing = min(max(progress**2, 0.3 / excess, 1e-3), 0.2)
+            forcing = min(max(progress**2, 0.05 / excess, 1e-4), 0.2)
             step, before = self._solver.solve(defect, tolerance=forcing), excess
             # The defect is the gradient of a convex energy: stop short of where that rises fast.
             descent = total(self._comm, step @ defect)
@@ -153,6 +161,11 @@ class Capillarity:
     def _owned_sums(self) -> Floats:
         self._sums.scatter_reverse(dolfinx.la.InsertMode.add)
         return self._sums.array.reshape(-1, 2)[: self._size].T
+
+
+def _extrapolated(latest: Floats) -> Floats:
+    """The next value of the polynomial through these rows, of which the newest comes first."""
+    return np.array([(-1.0) ** k * comb(len(latest), k + 1) for k in range(len(latest))]) @ latest
 
 
 @kernel

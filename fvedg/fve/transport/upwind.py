@@ -21,9 +21,10 @@ class Upwind(Transport):
         super().__init__(problem, method)
         self.sweeper = Sweeper(problem, method)
         sinks, diffuses = problem.buoyancy is not None, self.laws.most_diffusion > 0
+        self._capillarity = Capillarity(problem, method.petsc) if diffuses else None
         self._step = self.stages(
             Segregation(problem, self.sweeper.neighbours, method.petsc) if sinks else None,
-            Capillarity(problem, method.petsc) if diffuses else None,
+            self._capillarity,
         )
 
     def stages(self, gravity: Segregation | None, capillarity: Capillarity | None) -> Stepper:
@@ -33,6 +34,8 @@ class Upwind(Transport):
 
     def restart(self) -> None:
         self.sweeper.restart()
+        if self._capillarity is not None:
+            self._capillarity.restart()
 
     def advance(self, last: Advance, flow: Flow, dt: float, guess: Floats | None) -> Advance:
         return self._step.advance(last, flow, dt, None)

@@ -11,9 +11,7 @@ from fvedg.fve.data.saved import SavedSaturation
 from fvedg.input.cases.mesh import Domain, coordinates
 from fvedg.input.cases.schema import Diagnostics, Kind, Table, as_given, number, whole
 from fvedg.input.meshes.box import Box, CellValues
-from fvedg.input.meshes.snapshots import is_snapshot, read_snapshot
 from fvedg.input.meshes.triangulation import RegionValues, Triangulation
-from fvedg.input.tables.field_file import read_field
 from fvedg.input.tables.layers import Layer
 from fvedg.input.tables.left_out import LeftOut
 from fvedg.input.text.decoding import folded
@@ -132,6 +130,10 @@ def _read_one(
             key, "give either { file, keyword, layer } or { regions = { NAME = value } }."
         )
         return None
+    # The readers load slowly, and many cases name no file.
+    from fvedg.input.meshes.snapshots import is_snapshot, read_snapshot
+    from fvedg.input.tables.field_file import read_field
+
     paths = diagnostics.attempt(f"{key}.file", _paths, table["file"], folders)
     if key == "initial.oil_saturation" and paths and all(map(is_snapshot, paths)):
         for extra in sorted(table.keys() - {"file"}):

@@ -9,7 +9,6 @@ from fvedg.fve.data.fluid_table import INTERPOLATIONS, FluidTable
 from fvedg.fve.data.own_laws import FluidLaws
 from fvedg.input.cases.fields import number_or_formula
 from fvedg.input.cases.schema import Diagnostics, Table, as_given, choice, whole
-from fvedg.input.tables.fluid_table import read_fluid_table
 from fvedg.input.text.decoding import folded
 from fvedg.input.text.formula import Formula
 from fvedg.input.text.paths import Folders, find_file
@@ -59,6 +58,8 @@ def _own_laws(keys: Table, diagnostics: Diagnostics) -> Fluid:
 def _tabulated(
     table: Table, common: Table, units: str, folders: Folders, diagnostics: Diagnostics
 ) -> FluidTable | None:
+    from fvedg.input.tables.fluid_table import read_fluid_table
+
     key = "fluid.table"
     wrong = check_number(f"{key}.number", table.get("number", 1), least=1, whole=True)
     diagnostics.extend(wrong)

@@ -2,13 +2,37 @@
 
 import difflib
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from fvedg.core.errors import InputError, Mistake
 from fvedg.input.cases.schema import TABLES, Diagnostics, Kind, Table, number, tidy
-from fvedg.input.plans.valves import layer_ranges
 from fvedg.input.text.decoding import folded, read_text
+
+Zones = list[tuple[int, int]]
+_EXAMPLE = "as in [[1, 1], [2, 3]]"
+
+
+def layer_ranges(value: Any) -> Zones:
+    def is_range(pair: Any) -> bool:
+        is_pair = isinstance(pair, list | tuple) and len(pair) == 2
+        return is_pair and all(type(layer) is int for layer in pair)
+
+    if not isinstance(value, list | tuple) or not all(map(is_range, value)):
+        cure = f"give each valve's first and last layer, {_EXAMPLE}."
+        raise InputError(Mistake("", f"is {value!r:.40}; {cure}"))
+    zones = [(first, last) for first, last in value]
+    for first, last in zones:
+        if not 1 <= first <= last:
+            cure = f"count the layers from 1, and give the upper one first, {_EXAMPLE}."
+            raise InputError(Mistake("", f"has the range [{first}, {last}]; {cure}"))
+    for upper, lower in pairwise(sorted(zones)):
+        if lower[0] <= upper[1]:
+            found = f"has layer {lower[0]} in both {list(upper)} and {list(lower)}"
+            raise InputError(Mistake("", f"{found}; give each layer one valve at most."))
+    return zones
+
 
 WELL: dict[str, Kind] = {
     **dict.fromkeys(("max_rate", "min_rate", "min_bhp", "max_bhp", "bhp_limit"), number),

@@ -87,7 +87,8 @@ class Assembly:
         self._network, self.aggregate, comm = network, aggregate, network.comm
         self.count, wells = int(aggregate.max(initial=-1)) + 1, network.nodes - network.first_well
         self._well_rows = wells if comm.rank == comm.size - 1 else 0
-        first, first_well = comm.exscan(self.count) or 0, comm.allreduce(self.count)
+        counts = comm.allgather(self.count)
+        first, first_well = sum(counts[: comm.rank]), sum(counts)
         row = np.empty(network.nodes, np.int64)
         row[: network.owned], row[network.first_well :] = first + aggregate, range(wells)
         row[network.first_well :] += first_well

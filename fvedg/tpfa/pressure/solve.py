@@ -57,7 +57,7 @@ class Linearisation:
             self.inflow = Inflow(reservoir.aquifers, start.influx, start.dt, self.guess)
             self.inflow.add_to_balance(self.balance, start.pressure)
         faces = reservoir.thresholds
-        self.thresholds = faces and ThresholdFlow(faces, self.guess, self.balance)
+        self.thresholds = ThresholdFlow(faces, self.guess, self.balance) if faces else None
 
         at_wells = self.bores.gather(start.pressure, relative, pvt)
         self.well_pressure = at_wells[..., 0]

@@ -78,7 +78,9 @@ class _Shell:
         place[order] = np.arange(len(order), dtype=np.uint32)
         ends, self.origin = sorted_links(place.take(self._part.graph.faces), len(order))
         self.order, self.factors = order, self.factors._replace(ends=ends)
-        self._sent = {rank: place[cells] for rank, cells in self._part.sent.items()}
+        self._sent: dict[int, Indices] = {
+            rank: place[cells] for rank, cells in self._part.sent.items()
+        }
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         own = slice(self._part.graph.owned)
@@ -111,11 +113,12 @@ class Jacobian:
         self, order: Indices, diagonal: Floats, coupling: Floats, scale: Floats, *, transposed: bool
     ) -> None:
         """`scale` is what each cell's residual is measured against."""
-        shell, self._order = self._shell, order
+        shell = self._shell
         if order is not shell.order:
             shell.arrange(order)
-        weight = np.reciprocal(scale.take(order), out=self._weight[: len(order)])
-        np.multiply(diagonal.take(order), weight, out=shell.matrix.diagonal)
+            self._order = order.astype(np.intp)  # which NumPy indexes with fastest
+        weight = np.reciprocal(scale.take(self._order), out=self._weight[: len(order)])
+        np.multiply(diagonal.take(self._order), weight, out=shell.matrix.diagonal)
         _factorise(shell.origin, coupling, transposed, self._weight, shell.matrix, shell.factors)
 
     def solve(self, right: Floats, reduction: float, most: int) -> Floats:

@@ -15,14 +15,14 @@ class FlowOrder:
 
     def __init__(self, graph: Graph, cells: int) -> None:
         self._graph, self._place = graph, np.arange(cells, dtype=np.uint32)
-        self._order, self._against = np.arange(graph.owned), -1.0
+        self._order, self._against = self._place[: graph.owned].copy(), -1.0
 
     def of(self, flux: Floats) -> Indices:
         """The same array for as long as the order stays."""
         graph = self._graph
         if _share_against(graph, flux, self._place) > self._against + _MOST_REVERSED:
             work, least = np.empty((2, graph.owned), np.int32), np.zeros(len(self._place))
-            self._order = np.empty(graph.owned, np.int64)
+            self._order = np.empty_like(self._order)
             _search_upstream(graph, flux, self._order, work, least)
             self._place[self._order] = np.arange(graph.owned)
             self._against = _share_against(graph, flux, self._place)

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fvedg.core.compiled import inline, kernel
 from fvedg.core.parallel import Floats, Indices
 from fvedg.tpfa.partition import Graph
@@ -106,8 +104,7 @@ def sweep(
     others. Away from the fronts a cell moves so little that the known Jacobian tells all that.
     """
     solved, short = 0, (_LINEAR * tolerance) ** 0.5
-    for cell in order:
-        i = np.uint32(cell)
+    for i in order:
         residual = residuals.value[i]
         if abs(residual) <= tolerance * residuals.scale[i]:
             continue
