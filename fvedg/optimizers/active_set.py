@@ -50,7 +50,7 @@ def _iterate(search: Search) -> str:
             good = rise <= _SUFFICIENT * promised
             blind = max(-promised, abs(rise)) <= NOISE * abs(point.value)
             # Repeated refusals suggest a kink, which the model learns only from its far side.
-            wanted = good or blind or by_residual or refused
+            wanted = good or blind or by_residual or refused or search.wants_all_gradients
             trial = search.differentiate(result) if wanted else None
         except SolverError as error:
             failure, reach = error, length / 4

@@ -7,6 +7,7 @@ comes from the point itself and from the lowest rates, never from where the sear
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from fvedg.optimizers.feasible import ActiveSets, FeasibleSet
 
 NOISE = 1e-10
 """Two objectives that agree this closely may differ only by the solvers' errors."""
+_CLOSE_BY = 2.0  # times the distance at which a gradient's error equals the tolerance
+_MOST_CLOSE_BY, _NEARLY = 20, 10.0  # the points to try, and the residual from which that may pay
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,22 @@ class Scales:
 
     def residual(self, point: Point) -> float:
         return self.defect(point.controls, point.gradient, self.alpha(point)) / self.size(point)
+
+    def residual_among_kinks(self, point: Point, nearby: Sequence[Point], wanted: float) -> float:
+        """`residual_at_kink` there, or at a worse point close by, as soon as one is as `wanted`.
+
+        What a step can add to the worse point bounds what it can add to this one. The best point
+        lies at the edge of those before it, so one amid them often shows that much earlier.
+        """
+        found = self.residual_at_kink(point, nearby)[0]
+        radius = _CLOSE_BY * wanted**0.5 * self.size(point)
+        worse = (other for other in reversed(nearby) if other.value > point.value)
+        close = (p for p in worse if self.feasible.norm(p.controls - point.controls) <= radius)
+        for other in islice(close, _MOST_CLOSE_BY):
+            if not wanted < found < _NEARLY * wanted:
+                break
+            found = min(found, self.residual_at_kink(other, nearby)[0])
+        return found
 
     def residual_at_kink(self, point: Point, others: Sequence[Point]) -> tuple[float, Floats]:
         """The residual for an objective that is only piecewise smooth, as in bundle methods.

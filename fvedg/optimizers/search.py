@@ -163,6 +163,11 @@ class Search:
         """Whether constraints tie the intervals together, so that steps need `model_minimum`."""
         return self.feasible.couples_intervals or self.state.multipliers is not None
 
+    @property
+    def wants_all_gradients(self) -> bool:
+        """A deck is so rough that the gradient after a refused step saves more than it costs."""
+        return (self.is_coarse or self.state.coarse_iterations > 0) and not self.is_coupled
+
     def model_minimum(self, model: QuadraticModel, point: Point) -> Floats:
         slope = point.gradient / model.alpha
         return constrained_minimum(self.feasible, point.controls, slope, model.hessian)
@@ -216,7 +221,7 @@ class Search:
         evidence = (retried & (self.column("step")[1:] <= tolerance**0.5)).sum() + refused // 3
         if residual <= tolerance or evidence < 2 or not self.method.has_exact_gradient:
             return residual
-        return self.scales.residual_at_kink(point, self._nearby)[0]
+        return self.scales.residual_among_kinks(point, self._nearby, tolerance)
 
     def mean_gradient(self) -> Floats:
         """Of the gradients around the latest point, the mean that comes nearest to optimality."""

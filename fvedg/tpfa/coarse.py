@@ -3,17 +3,17 @@
 from copy import copy
 from dataclasses import replace
 from itertools import pairwise
-from math import ceil
 from typing import Any
 
 import numpy as np
 
-from fvedg.core.parallel import Indices
+from fvedg.core.parallel import Floats, Indices
 from fvedg.model.objective import NetPresentValue
 from fvedg.model.schedule import equal_groups
 
-_LONGER = 10  # times the usual time step, at most
-_FEWEST_REPORT_STEPS = 20
+_LONGER = 10  # times the usual time step
+_REPORT_STEPS = 20  # about so many, unless events and intervals need more
+_GROWTH = 10  # of a merged report step, over the whole forecast
 
 
 def coarse_copy(problem: Any) -> Any:
@@ -27,7 +27,7 @@ def coarse_copy(problem: Any) -> Any:
     coarse.schedule, coarse.time_steps = problem.schedule.at_times(kept), problem.time_steps[:first]
     for start, stop in pairwise(kept[first:]):
         usual = np.concatenate(problem.time_steps[start:stop])
-        count = ceil(len(usual) / _LONGER)
+        count = max(round(len(usual) / _LONGER), 1)
         coarse.time_steps.append(np.full(count, usual.sum() / count))
     coarse.throughput = _LONGER * problem.throughput  # which loosens its tolerances too
     few, many = (sum(map(len, each.time_steps[first:])) for each in (coarse, problem))
@@ -42,15 +42,17 @@ def _kept_times(problem: Any) -> Indices:
         return np.arange(len(times))
     steps = range(first + 1, schedule.steps)
     events = [n for n in steps if any(w.settings[n] != w.settings[n - 1] for w in wells)]
-    fixed, longest = (
-        np.union1d(schedule.first_steps, events),
-        (times[-1] - times[first]) / _FEWEST_REPORT_STEPS,
-    )
+    clock = _clock(times, [first, *events])
     parts = [
-        a
-        + equal_groups(
-            times[a : b + 1], int(np.clip(round((times[b] - times[a]) / longest), 1, b - a))
-        )
-        for a, b in pairwise(fixed.astype(int))
+        a + equal_groups(clock[a : b + 1], int(np.clip(round(clock[b] - clock[a]), 1, b - a)))
+        for a, b in pairwise(np.union1d(schedule.first_steps, events).astype(int))
     ]
     return np.unique(np.concatenate([np.arange(first + 1), *parts]))
+
+
+def _clock(times: Floats, events: list[int]) -> Floats:
+    """Counts the merged steps. A flood changes fastest after its wells do, so they start short."""
+    clock, span = np.zeros(len(times)), times[-1] - times[events[0]]
+    for a, b in pairwise([*events, len(times) - 1]):
+        clock[a : b + 1] = clock[a] + np.log1p((_GROWTH - 1) * (times[a : b + 1] - times[a]) / span)
+    return _REPORT_STEPS * clock / clock[-1]

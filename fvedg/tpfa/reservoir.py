@@ -38,9 +38,9 @@ class Reservoir:
         self.aquifers = (
             AquiferConnections(comm, analytic, part, self.properties) if analytic else None
         )
-        self.thresholds = deck.thresholds and ThresholdFaces(
-            comm, deck.thresholds, part, self.properties, bar
-        )
+        self.thresholds = None
+        if deck.thresholds:
+            self.thresholds = ThresholdFaces(comm, deck.thresholds, part, self.properties, bar)
         self.plain_graph = self.thresholds.sealed if self.thresholds else self.graph
         """In which the faces with a threshold are sealed."""
         self.field_pores = deck.aquifers.field_pores(part.active, part.pore_volume)

@@ -178,6 +178,7 @@ class ReversePass:
             by,
             self.by_volumes,
             self.by_faces,
+            reservoir.cell_zeros(2),
         )
         if self.inflow:
             self.inflow.through_pressure(multiplier, done.pressure)

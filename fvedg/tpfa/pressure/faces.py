@@ -109,10 +109,11 @@ def reverse_balance(
     out: Guess,
     by_volumes: Floats,
     by_faces: Floats,
+    by_mobilities: Floats,
 ) -> None:
     """Given derivatives `by` the balance, add those by the guess to `out`, and `by_volumes`.
 
-    `by_faces` gains those by log T, unless it is empty.
+    `by_faces` gains those by log T, unless it is empty. `by_mobilities` is zeros to work in.
     """
     pvt, relative = guess.pvt, guess.relative
     for i in range(len(pvt)):
@@ -132,31 +133,41 @@ def reverse_balance(
             out.pvt[i, STORAGE + OIL] += by_storage * (1 - s)
     for f in range(len(graph.faces)):
         i, j, t = graph.faces[f, 0], graph.faces[f, 1], graph.transmissibility[f]
+        by_first, by_second, by_conductance = by.imbalance[i], by.imbalance[j], by.conductance[f]
+        by_total, by_floor = by.flux[f], t * _LEAST_MOBILITY * by_conductance
+        by_difference = by_log = 0.0
         for phase in range(2):
             potential, share, slope, first, second = _phase(guess, i, j, graph.drop[f], phase)
             mobility = second + share * (first - second)
             flux = t * mobility * potential
-            up, down, sign = (i, j, 1.0) if flux > 0 else (j, i, -1.0)
-            per_b = 1 / pvt[down, SHRINKAGE + phase]
-            ratio = pvt[up, SHRINKAGE + phase] * per_b
-            by_flux = by.flux[f] + sign * (by.imbalance[up] - ratio * by.imbalance[down])
-            by_upstream = -abs(flux) * by.imbalance[down] * per_b
-            out.pvt[up, SHRINKAGE + phase] += by_upstream
-            out.pvt[down, SHRINKAGE + phase] -= by_upstream * ratio
+            bi, bj = pvt[i, SHRINKAGE + phase], pvt[j, SHRINKAGE + phase]
+            inverse = 1 / (bi * bj)
+            ratio = bi * bi * inverse if flux > 0 else bj * bj * inverse
+            by_flux = by_first - ratio * by_second if flux > 0 else ratio * by_first - by_second
+            by_flux += by_total
+            by_swelling = -flux * ratio * (by_second if flux > 0 else by_first) * inverse
+            out.pvt[i, SHRINKAGE + phase] += by_swelling * bj
+            out.pvt[j, SHRINKAGE + phase] -= by_swelling * bi
 
-            by_mobility = t * (by_flux * potential + by.conductance[f])
-            by_floor = t * _LEAST_MOBILITY * by.conductance[f]
+            by_mobility = t * (by_flux * potential + by_conductance)
             by_potential = t * mobility * by_flux + by_mobility * slope * (first - second)
-            if len(by_faces):
-                by_faces[f] += by_mobility * mobility + by_floor * (first + second)
-            for cell, side, part in ((i, 1.0, share), (j, -1.0, 1 - share)):
-                by_own = part * by_mobility + by_floor
-                out.relative[cell, phase] += by_own * pvt[cell, FLUIDITY + phase]
-                out.pvt[cell, FLUIDITY + phase] += by_own * relative[cell, phase]
-                out.pressure[cell] += side * by_potential
-                out.pvt[cell, GRADIENT + phase] -= by_potential * graph.drop[f] / 2
-                if phase == WATER:
-                    out.relative[cell, CAPILLARY] -= side * by_potential
+            by_difference += by_potential
+            by_log += by_mobility * mobility + by_floor * (first + second)
+            by_mobilities[i, phase] += share * by_mobility + by_floor
+            by_mobilities[j, phase] += (1 - share) * by_mobility + by_floor
+            out.pvt[i, GRADIENT + phase] -= by_potential * graph.drop[f] / 2
+            out.pvt[j, GRADIENT + phase] -= by_potential * graph.drop[f] / 2
+            if phase == WATER:
+                out.relative[i, CAPILLARY] -= by_potential
+                out.relative[j, CAPILLARY] += by_potential
+        out.pressure[i] += by_difference
+        out.pressure[j] -= by_difference
+        if len(by_faces):
+            by_faces[f] += by_log
+    for i in range(len(pvt)):
+        for phase in range(2):
+            out.relative[i, phase] += by_mobilities[i, phase] * pvt[i, FLUIDITY + phase]
+            out.pvt[i, FLUIDITY + phase] += by_mobilities[i, phase] * relative[i, phase]
 
 
 @kernel

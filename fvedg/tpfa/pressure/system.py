@@ -18,7 +18,7 @@ from fvedg.tpfa.pressure.two_level import TwoLevel
 from fvedg.tpfa.wells.bores import Bores, Connections
 from fvedg.tpfa.wells.equations import AT_PRESSURE, Hydraulics, Regime
 
-_KEPT_SOLUTIONS = 4
+_KEPT_SOLUTIONS = 3
 _RIDGE = 1e-10
 _MOST_ITERATIONS = 500
 _LONGEST_PAUSE = 12

@@ -7,7 +7,7 @@ from fvedg.core.parallel import Floats, Indices
 from fvedg.tpfa.partition import Graph
 
 _IGNORED_INFLOW = 0.02  # of a cell's strongest inflow
-_MOST_REVERSED = 0.002  # of all flux
+_MOST_REVERSED = 0.01  # of all flux
 
 
 class FlowOrder:
