@@ -1,7 +1,10 @@
 """Where each injector's water goes, and the oil that it brings."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -27,17 +30,22 @@ def allocation(
     problem: BaseProblem, flows: Mapping[int, Callable[[], Throughflow | None]]
 ) -> dict[str, np.ndarray]:
     """A row for each time, injector and producer that some of its water reaches. Collective."""
-    rows = []
-    for steps in sorted(flows):
-        if (flow := flows[steps]()) is None:
-            continue
-        parts = problem.comm.gather((flow.links, flow.rates))
-        if parts is not None:
-            links, rates = map(np.concatenate, zip(*parts, strict=True))
-            whole = Throughflow(links, rates, flow.water_injection, flow.oil_production)
-            rows += [(problem.schedule.times[steps], *row) for row in _pairs(problem, whole)]
-    rows = problem.comm.bcast(rows)
+    comm, steps, rows = problem.comm, sorted(flows), list[tuple[Any, ...]]()
+    for first in range(0, len(steps), comm.size):
+        # The ranks take a time each.
+        batch = steps[first : first + comm.size]
+        wholes = [(n, _gathered(comm, flows[n](), rank)) for rank, n in enumerate(batch)]
+        times = problem.schedule.times
+        own = [(times[n], *row) for n, flow in wholes if flow for row in _pairs(problem, flow)]
+        rows += chain(*comm.allgather(own))
     return {name: np.array([row[k] for row in rows]) for k, name in enumerate(_COLUMNS)}
+
+
+def _gathered(comm: MPI.Comm, flow: Throughflow | None, rank: int) -> Throughflow | None:
+    if flow is None or (parts := comm.gather((flow.links, flow.rates), rank)) is None:
+        return None
+    links, rates = map(np.concatenate, zip(*parts, strict=True))
+    return Throughflow(links, rates, flow.water_injection, flow.oil_production)
 
 
 def _pairs(problem: BaseProblem, flow: Throughflow) -> Iterator[tuple[Any, ...]]:

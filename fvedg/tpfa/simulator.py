@@ -199,7 +199,7 @@ class DeckSimulator(Simulator[ReportStep, Sensitivity]):
         }
 
     def throughflow(self, state: ReportStep) -> Callable[[], Throughflow | None]:
-        return throughflow(self.reservoir, state.end, self.observe(state))
+        return throughflow(self.reservoir, state.end, self.observe(state), self.tolerances.pressure)
 
     def inventory(self, state: ReportStep) -> Inventory:
         reservoir, oil = self.reservoir, 1 - state.end.saturation.clip(0, 1)

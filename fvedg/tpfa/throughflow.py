@@ -13,11 +13,11 @@ from fvedg.tpfa.reservoir import Reservoir
 from fvedg.tpfa.step import ReservoirState
 from fvedg.tpfa.wells.equations import drawdowns
 
-_TOLERANCE = 1e-8
+_LOOSEST_TOLERANCE = 1e-6
 
 
 def throughflow(
-    reservoir: Reservoir, now: ReservoirState, seen: Observation
+    reservoir: Reservoir, now: ReservoirState, seen: Observation, tolerance: float
 ) -> Callable[[], Throughflow | None]:
     """Until it is called, it keeps two arrays of the cells and none of the faces."""
     bores, dt, drawdown, influx = now.bores, now.dt, now.drawdown, now.influx
@@ -31,7 +31,7 @@ def throughflow(
         reservoir.restart()
         linear = Linearisation(reservoir, Start(bores, dt, volumes, pressure, s, drawdown, influx))
         try:
-            new, regime = linear.solve(_TOLERANCE)
+            new, regime = linear.solve(min(tolerance, _LOOSEST_TOLERANCE))
         except NotConverged:
             return None
         flow = drawdowns(bores, linear.wells, regime, bores.gather(new)[..., 0])[2]

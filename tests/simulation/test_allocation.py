@@ -30,9 +30,11 @@ def at_end(result):
     return {pair: {k: v[last][n] for k, v in table.items()} for n, pair in enumerate(pairs)}
 
 
-def test_the_tracer_solves_its_equations_where_the_flow_runs_in_circles():
-    random, nodes, wells = np.random.default_rng(0), 40, 12
-    links = np.r_[random.integers(0, nodes, (150, 2)), [[nodes - 1, 0]]]
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("count", [30, 60, 150], ids=["few circles", "several", "one large"])
+def test_the_tracer_solves_its_equations_where_the_flow_runs_in_circles(seed, count):
+    random, nodes, wells = np.random.default_rng(seed), 40, 12
+    links = np.r_[random.integers(0, nodes, (count, 2)), random.permutation(nodes).reshape(-1, 2)]
     rates = random.normal(size=len(links))
     flows = np.zeros((nodes, nodes))
     np.add.at(flows, tuple(np.where(rates > 0, links.T, links.T[::-1])), abs(rates))
