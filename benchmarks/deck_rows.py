@@ -23,6 +23,8 @@ from .decks import (
 from .process import BenchmarkError
 
 TOTALS_TOLERANCE = 0.01
+BEST_OF_PACKAGED, BEST_OF_EGG = 147.6e6, 43.484e6
+"""The optima that version 0.2 finds, with the decks' own time steps throughout."""
 
 
 def _against_flow(bench: Bench, deck: Path, ratio: float | None) -> Figures:
@@ -55,6 +57,12 @@ def _in_flow_runs(work: str, run: Run, theirs: Run, most: float, objective: str)
     return Figure(work, measured, f"at most {most}", ratio <= most)
 
 
+def _near_the_best(work: str, run: Run, best: float, share: float) -> Figure:
+    """A quick search that ends at a poorer local optimum is no gain."""
+    gap = run.summary["objective"] / best - 1
+    return Figure(work, f"{gap:+.2%} from {best:,.0f}", f"within {share:.1%}", gap >= -share)
+
+
 def deck_optimize(bench: Bench) -> Figures:
     """optimize the packaged plan, in runs of Flow"""
     path, own = decks.example(bench.folder), bench.folder / "faulted.toml"
@@ -62,6 +70,7 @@ def deck_optimize(bench: Bench) -> Figures:
     ours(bench, "gradient", own)  # compiles the adjoint
     run = ours(bench, "optimize", own, *["method.tolerance=0.3"] * bench.quick)
     yield _in_flow_runs("optimize faulted.toml", run, flow(bench, path), 15, "value")
+    yield _near_the_best("optimize faulted.toml", run, BEST_OF_PACKAGED, 0.003)
 
 
 def egg_deck(bench: Bench) -> Figures:
@@ -89,6 +98,7 @@ def egg_deck_optimize(bench: Bench) -> Figures:
     run = ours(bench, "optimize", path, "method.tolerance=1e-3")
     theirs = flow(bench, find(bench, EGG))
     yield _in_flow_runs(f"optimize {EGG} to 1e-3", run, theirs, 4, "value")
+    yield _near_the_best(f"optimize {EGG} to 1e-3", run, BEST_OF_EGG, 0.005)
 
 
 def egg_match(bench: Bench) -> Figures:

@@ -18,7 +18,7 @@ class Tolerances(NamedTuple):
 
 
 FULL_PRECISION = Tolerances(1e-10, 1e-10, 1e-9)
-LOOSEST = Tolerances(1e-4, 3e-5, 3e-3)
+LOOSEST = Tolerances(1e-4, 3e-5, 1e-3)
 """An optimiser compares runs with each other, so the objective needs six digits."""
 _LOOSEST_FROM = 0.025  # of the pore volume in one step
 _RIGID = 1e-3  # of the pore volume, up to the highest pressure
