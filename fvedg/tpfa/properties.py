@@ -76,6 +76,21 @@ class Properties:
         return values
 
 
+def through_slopes(by: Floats, slopes: Floats, first: int) -> Floats:
+    """The chain rule in each cell. The slopes of the columns of `by` start at column `first`."""
+    _row_products(by, slopes, first, products := np.empty(len(by)))
+    return products
+
+
+@kernel
+def _row_products(by: Floats, slopes: Floats, first: int, out: Floats) -> None:
+    for i in range(len(out)):
+        product = 0.0
+        for k in range(by.shape[1]):
+            product += by[i, k] * slopes[i, np.uint32(first + k)]
+        out[i] = product
+
+
 def _evaluate_pvt(pvt: PvtCurves, pressure: Floats, slopes: bool) -> Floats:
     values = np.empty((len(pressure), PORE_VOLUME + 1))
     _fill_pvt(pvt, pressure, int(slopes), values)

@@ -133,7 +133,7 @@ class DeckSimulator(Simulator[ReportStep, Sensitivity]):
                 bores = self._bores(closures.applied_to(settings), bores)
             time += dt
         pvt = self.reservoir.properties.at_pressure(now.pressure)
-        if largest(problem.comm, -pvt[:, :GRADIENT]) >= 0:
+        if largest(problem.comm, [-pvt[:, k].min(initial=1) for k in range(GRADIENT)]) >= 0:
             raise self._failure(
                 n, now, "the oil's table, continued beyond its rows, gives no fluid"
             )

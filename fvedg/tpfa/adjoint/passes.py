@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fvedg.core.compiled import kernel
 from fvedg.core.parallel import Floats, largest, norm
 from fvedg.tpfa.adjoint.aquifers import ReverseInflow
 from fvedg.tpfa.adjoint.sensitivity import RockSensitivity, reverse_average_pressure
@@ -28,6 +29,7 @@ from fvedg.tpfa.properties import (
     SHRINKAGE,
     SLOPE,
     WATER,
+    through_slopes,
 )
 from fvedg.tpfa.reservoir import Reservoir
 from fvedg.tpfa.saturation.flux import reverse_outflows
@@ -107,7 +109,7 @@ class ReversePass:
             return by_mobility
 
         def by_saturation_from(by_mobility: Floats) -> Floats:
-            return np.einsum("ik,ik->i", by_mobility, cells[:, SLOPE : 2 * SLOPE])
+            return through_slopes(by_mobility, cells, SLOPE)
 
         reservoir.with_ghosts(by_out)
         right = by_saturation + by_saturation_from(outflows_back(np.empty((0, 0)), np.empty(0)))
@@ -127,9 +129,7 @@ class ReversePass:
 
         by_out[:, WATER] -= multiplier
         by_mobility = outflows_back(self.by_guess.pvt, self.by_faces)
-        of_phases(self.by_guess.pvt, FLUIDITY)[:] += (
-            by_mobility[:, :2] * cells[:, :2] / of_phases(pvt, FLUIDITY)
-        )
+        _add_by_fluidity(by_mobility, cells, pvt, self.by_guess.pvt)
         self.by_volumes[:, WATER] += multiplier / done.start.dt
         if self.inflow:
             self.inflow.through_saturation(
@@ -200,8 +200,8 @@ class ReversePass:
                 self.rock.curves.add(start.saturation, by.relative)
 
         slopes = reservoir.properties.at_pressure(start.pressure, slopes=True)
-        by_pressure += by.pressure + np.einsum("ik,ik->i", by.pvt, slopes)
-        by_curves = np.einsum("ik,ik->i", by.relative, linear.guess.relative[:, SLOPE:])
+        by_pressure += by.pressure + through_slopes(by.pvt, slopes, 0)
+        by_curves = through_slopes(by.relative, linear.guess.relative, SLOPE)
         return by_pressure, by.saturation + by_curves, by_drawdown
 
     def _through_hydraulics(
@@ -254,3 +254,11 @@ class ReversePass:
         )
         self.by_guess.pressure[:] += by_pressure
         self.by_guess.saturation[:] += by_saturation
+
+
+@kernel
+def _add_by_fluidity(by_mobility: Floats, mobility: Floats, pvt: Floats, by_pvt: Floats) -> None:
+    for i in range(len(pvt)):
+        for phase in range(2):
+            relative = mobility[i, phase] / pvt[i, FLUIDITY + phase]
+            by_pvt[i, FLUIDITY + phase] += by_mobility[i, phase] * relative
