@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from fvedg.studies.orders import measure_orders as measure_orders
     from fvedg.studies.taylor import taylor_test as taylor_test
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 
 # Names load on first use, so that `fvedg --help` does not wait for DOLFINx.
 _MODULES = {

@@ -36,6 +36,8 @@ class BaseProblem(ABC):
     """What has a value in each cell, a gradient by it, and can be `scaled`."""
     has_pressure_level = True
     """False where only differences of pressure have a meaning."""
+    scatter: ClassVar[float] = 1e-6
+    """How far the solvers' errors may move the objective, as a share. They vary with the ranks."""
     drift_since_release: ClassVar[float] = 0.0
     """How far the scheme's changes since 0.2 may move a saved search's objective, as a share."""
     interpolates = False

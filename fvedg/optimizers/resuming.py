@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fvedg import __version__
 from fvedg.core.parallel import say
 from fvedg.model.objective import OBJECTIVES
 from fvedg.optimizers.residual import NOISE
@@ -20,11 +21,12 @@ def resume(search: Search, saved: SearchState, file: StateFile) -> None:
     now = np.array([search.initial.objective, search.sign * search.value(saved.best.result)])
     drift, size = abs(now - then), abs(then).max()
     # No identity sees inside a user's own objective, but its values tell.
-    allowed = max(1e-6, problem.drift_since_release * file.is_released)
-    if not vouched and drift.max() > allowed * size:
+    allowed = max(problem.scatter, problem.drift_since_release * (not file.version))
+    other_steps = saved.is_coarse and file.version != __version__
+    if not (vouched or other_steps) and drift.max() > allowed * size:
         raise file.other_case()
     say(search.solver.comm, f"Resuming after iteration {search.iterations}.")
-    if drift.max() > 1e-6 * size:
+    if drift.max() > problem.scatter * size:
         cause = "The scheme" if problem.drift_since_release else "A fluid table's interpolation"
         problem.warn(
             f"The saved rates gave the objective {then[1]:.7g} and now give {now[1]:.7g}; the "

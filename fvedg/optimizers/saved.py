@@ -33,8 +33,8 @@ class StateFile:
         self._partial = self.path.with_name(f"{self.path.name}.part")
         self.trouble = ""
         """Why the latest state could not be saved."""
-        self.is_released = False
-        """Whether the state that was loaded is from version 0.2 or earlier."""
+        self.version = __version__
+        """Of the fvedg that saved the state. Up to 0.2 that is not known, and this is empty."""
 
     def check_writable(self) -> None:
         with together(self.comm):
@@ -78,7 +78,7 @@ class StateFile:
                     pass
                 except OSError as error:
                     raise self._refusal(f"cannot be read ({error.strerror}); {_AFRESH}.") from None
-        self.is_released = self.comm.bcast(self.is_released)
+        self.version = self.comm.bcast(self.version)
         return self.comm.bcast(state)
 
     def belongs(self) -> bool:
@@ -123,7 +123,7 @@ class StateFile:
                     raise self._refusal(f"{found}; upgrade fvedg, or {_AFRESH}.")
                 if not self.identity.matches(Identity(str(file["digest"]), file["moments"])):
                     raise self.other_case()
-                self.is_released = "version" not in file
+                self.version = str(file.get("version", ""))
                 return _state(dict(file), shape)
         except InputError:
             raise

@@ -46,7 +46,7 @@ class DeckProblem(BaseProblem):
 
     kind = "tpfa"
     has_own_targets = can_be_divided = True
-    drift_since_release = 0.02
+    scatter, drift_since_release = 1e-4, 0.02
 
     def __init__(
         self,

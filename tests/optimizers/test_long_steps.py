@@ -57,6 +57,17 @@ def test_a_stop_among_the_long_steps_gives_true_numbers_and_resumes_there(tmp_pa
     )
 
 
+def test_the_long_steps_of_another_version_may_differ(tmp_path, monkeypatch):
+    state, changed = tmp_path / "state.npz", Rough()
+    changed.error = 1.2
+    fvedg.optimize(Rough(), state=state, max_iterations=2)
+    with pytest.raises(fvedg.InputError, match="different case"):
+        fvedg.optimize(changed, state=state, resume=True)
+    monkeypatch.setattr("fvedg.optimizers.resuming.__version__", "later")
+    resumed = fvedg.optimize(changed, state=state, resume=True, tolerance=1e-4)
+    assert resumed.objective == pytest.approx(fvedg.optimize(Tanks(), tolerance=1e-4).objective)
+
+
 @pytest.mark.parametrize("limits", [None, fvedg.Limits(water_production=1.0)])
 def test_a_misleading_copy_never_makes_a_good_start_worse(limits):
     problem = Rough(intervals=3, limits=limits)
@@ -88,6 +99,8 @@ def test_a_decks_cheap_copy_keeps_its_history_its_events_and_its_intervals():
     ours, theirs = (fvedg.gradient(each, [[10], [20]]) for each in (cheap, problem))
     assert ours.objective == pytest.approx(theirs.objective, rel=0.02)
     np.testing.assert_allclose(ours.gradient, theirs.gradient, rtol=0.1)
+    lengths = np.diff(cheap.schedule.times[cheap.schedule.times >= 450])
+    assert lengths[-1] > 2 * lengths[0]
     assert (
         problem_of(text, 1, limits=fvedg.Limits(water_injection=9), **options).coarsened() is None
     )
