@@ -1,6 +1,6 @@
 """Groups of cells that are tied so closely that they share the smooth part of their pressure.
 
-Each round joins every group with its best neighbour, as in Napov and Notay (2012). So thin layers
+This is pairwise aggregation: each round joins every group with its best neighbour. So thin layers
 merge first, and a tight streak or a fault stays between two groups.
 """
 
