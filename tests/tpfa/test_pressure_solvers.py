@@ -1,5 +1,7 @@
 """The pressure's network, its aggregates, and the solvers that stand in for each other."""
 
+import weakref
+
 import numpy as np
 import pytest
 from flood_decks import INJECTORS, PRODUCERS, box, days, deck, field, inject, problem_of, wells
@@ -56,6 +58,13 @@ def test_the_preconditioner_is_symmetric_and_leaves_less_error(seed):
     assert np.array(columns) == pytest.approx(np.array(columns).T, abs=1e-12)
     values = np.linalg.eigvals(np.array(columns) @ dense(network)).real
     assert values.min() > 0 and values.max() < 2
+
+
+def test_the_coarse_level_is_dropped_before_petsc_frees_the_shell():
+    solver = two_level.TwoLevel(random_network(0))
+    coarse, ksp = weakref.ref(solver._coarse), solver.ksp
+    del solver
+    assert coarse() is None and ksp.getPC().getPythonContext() is not None
 
 
 def test_links_are_sorted_and_solve_with_their_factors():

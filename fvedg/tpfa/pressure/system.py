@@ -55,7 +55,7 @@ class PressureSystem:
         self._network = Network(part, connections)
         self._options = SolverOptions(self._comm, "flow", options)
         self._solutions: deque[Floats] = deque(maxlen=_KEPT_SOLUTIONS)
-        self.iterations = self.setups = 0
+        self.iterations = 0
         self.restart()
 
     def restart(self) -> None:
@@ -63,10 +63,8 @@ class PressureSystem:
         self._use(self._multigrid if self._options.chosen else self._two_level)
 
     def fill(self, balance: Balance, bores: Bores, wells: Hydraulics, regime: Regime) -> None:
-        conductance, held = (
-            wells.conductance * regime.flowing,
-            (regime.mode == AT_PRESSURE)[:, None],
-        )
+        conductance = wells.conductance * regime.flowing
+        held = (regime.mode == AT_PRESSURE)[:, None]
         storage = bores.add_to(balance.storage.copy(), conductance * held)
         self._network.fill(balance.conductance, bores.of_own_pairs(conductance * ~held), storage)
 
@@ -82,7 +80,7 @@ class PressureSystem:
             residual = right - self._network.times(solution)
             before, size = size, norm(self._comm, residual)
             digits = max(np.log10(before / max(size, 1e-300)), 0.1)
-            self._review(digits, size <= tolerance)
+            self._review(digits, size <= tolerance or size <= self._round_off(solution))
             if not np.isfinite(size):
                 break
         if not (size <= tolerance or size <= self._round_off(solution)):
@@ -104,6 +102,7 @@ class PressureSystem:
         self._method, self._rebuild = method, _RebuildPolicy(method.setup_cost)
 
     def _review(self, digits: float, converged: bool) -> None:
+        """Decide on the next preconditioner, after the last one has gained so many digits."""
         iterations, was_fresh = self._method.ksp.getIterationNumber(), self._rebuild.due
         self._rebuild.note(iterations, digits)
         self._rebuild.due |= not converged
@@ -117,7 +116,6 @@ class PressureSystem:
         ksp.setTolerances(rtol=1e-14, atol=0.99 * tolerance, max_it=most)
         found = self._method.solve(right, self._rebuild.due)
         self.iterations += ksp.getIterationNumber()
-        self.setups += self._rebuild.due
         return np.where(np.isfinite(found), found, 0.0)
 
     def _first_guess(self, right: Floats) -> tuple[Floats, Floats]:

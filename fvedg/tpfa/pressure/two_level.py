@@ -5,6 +5,7 @@ each matrix gets its own. Between two passes of it, PETSc solves for one pressur
 of cells. That coarse level may be some steps old.
 """
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,9 @@ class TwoLevel:
     """Of the coarse level, in iterations."""
 
     def __init__(self, network: Network) -> None:
-        self._shell, comm = _Shell(network), network.comm
+        self._coarse, comm = _CoarseLevel(network), network.comm
+        # On several ranks, PETSc loses the objects that are dropped while it frees the shell.
+        self._shell = _Shell(network, weakref.proxy(self._coarse))
         size = (network.owned, PETSc.DETERMINE)
         matrix = PETSc.Mat().createPython((size, size), self._shell, comm)
         settings = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "pc_type": "python"}
@@ -37,55 +40,56 @@ class TwoLevel:
         self._x, self._b = matrix.createVecs()
 
     def solve(self, right: Floats, renew: bool) -> Floats:
-        self._shell.prepare(renew)
+        self._shell.factorise()
+        if renew:
+            self._coarse.assembly.fill()
         self._b.array_w[:] = right
         self.ksp.solve(self._b, self._x)
         return self._x.array_r
 
 
-class _Shell:
-    """What PETSc calls, as a matrix and as a preconditioner."""
-
+class _CoarseLevel:
     def __init__(self, network: Network) -> None:
-        self._network, comm = network, network.comm
-        ratio = np.empty(len(network.links.ends))
-        self._factors = Factors(network.links.ends, ratio, ratio, np.empty(network.nodes))
-        self._at_nodes = np.empty(network.nodes)
-        self._coarse = Assembly(network, aggregates(network.part.graph))
-        matrix = self._coarse.matrix.mat
+        self.assembly, comm = Assembly(network, aggregates(network.part.graph)), network.comm
+        matrix = self.assembly.matrix.mat
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        rows = matrix.getSize()[0]
-        settings = multigrid_settings()
+        rows, settings = matrix.getSize()[0], multigrid_settings()
         if rows <= _MOST_FOR_FACTORS:
             settings = direct_settings(comm, rows, definite=True, package="petsc")
             if comm.size > 1:
                 settings = {f"redundant_{key}": value for key, value in settings.items()}
                 settings["pc_type"] = "redundant"
         self._options = SolverOptions(comm, "flow", {})
-        self._solver = self._options.create_ksp(settings | {"ksp_type": "preonly"}, matrix)
+        self._ksp = self._options.create_ksp(settings | {"ksp_type": "preonly"}, matrix)
         self._x, self._b = matrix.createVecs()
 
-    def prepare(self, renew: bool) -> None:
+    def correct(self, found: Floats, right: Floats, image: Floats) -> None:
+        """Add to `found`, whose `image` under the matrix should be `right`."""
+        _restrict(self.assembly.aggregate, right, image, self._b.array_w)
+        self._ksp.solve(self._b, self._x)
+        _prolong(self.assembly.aggregate, self._x.array_r, found)
+
+
+class _Shell:
+    """What PETSc calls, as a matrix and as a preconditioner."""
+
+    def __init__(self, network: Network, coarse: _CoarseLevel) -> None:
+        self._network, self._coarse = network, coarse
+        ratio = np.empty(len(network.links.ends))
+        self._factors = Factors(network.links.ends, ratio, ratio, np.empty(network.nodes))
+        self._at_nodes = np.empty(network.nodes)
+
+    def factorise(self) -> None:
         _factorise(self._network.links, self._factors)
-        if renew:
-            self._coarse.fill()
-            self._solver.setUp()
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.array_w[:] = self._network.times(x.array_r)
 
     def apply(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        network, aggregate, right, found = (
-            self._network,
-            self._coarse.aggregate,
-            x.array_r,
-            y.array_w,
-        )
+        network, right, found = self._network, x.array_r, y.array_w
         found[:] = self._smoothed(right)
-        _restrict(aggregate, right, network.times(found), self._b.array_w)
-        self._solver.solve(self._b, self._x)
-        _prolong(aggregate, self._x.array_r, found)
+        self._coarse.correct(found, right, network.times(found))
         found += self._smoothed(right - network.times(found))
 
     def _smoothed(self, residual: Floats) -> Floats:
@@ -95,6 +99,7 @@ class _Shell:
 
 @kernel
 def _factorise(links: Links, out: Factors) -> None:
+    """The matrix is symmetric, so L and U share their entries."""
     ends, conductance, storage = links
     ratio, pivot = out.lower, out.inverse_pivot
     for i in range(len(pivot)):
