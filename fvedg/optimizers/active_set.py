@@ -86,15 +86,22 @@ def _iterate(search: Search) -> str:
 
 
 def _has_stalled(search: Search) -> bool:
-    """Whether the latest steps have gained next to nothing of what the tolerance leaves open."""
-    point, scales, values = search.state.point, search.scales, search.column("objective")
-    if not search.method.has_exact_gradient or len(values) <= _STALL_STEPS:
+    """Whether the latest steps have gained next to nothing of what the tolerance leaves open, or
+    far less than one step down the mean gradient promises."""
+    point, scales, tolerance = search.state.point, search.scales, search.method.tolerance
+    if not search.method.has_exact_gradient or search.iterations < _STALL_STEPS:
         return False
     if search.state.multipliers is not None:
         return False  # a step down the mean gradient would only run into the limits
-    left_open = search.method.tolerance * scales.slope(point) * scales.size(point)
-    on_kink = search.column("kkt_residual")[-1] < scales.residual(point)
-    return on_kink and abs(values[-1] - values[-1 - _STALL_STEPS]) < _STALL * left_open
+    residual = search.column("kkt_residual")[-1]
+    little = max(_STALL * tolerance, residual * _RADIUS * tolerance**0.5 / 2)
+    on_kink = residual < scales.residual(point)
+    return on_kink and _latest_gain(search) < little * scales.slope(point) * scales.size(point)
+
+
+def _latest_gain(search: Search) -> float:
+    values = search.column("objective")
+    return float(abs(values[-1] - values[-1 - _STALL_STEPS]))
 
 
 def _look_around(search: Search) -> bool:
@@ -117,6 +124,10 @@ def _look_around(search: Search) -> bool:
             break
         _learn(search, point, trial)
         if trial.value < point.value:
+            left_open = search.method.tolerance * scales.slope(point) * scales.size(point)
+            if point.value - trial.value > max(_latest_gain(search), left_open / 2):
+                # Spikes in earlier gradients have made the model far too stiff.
+                search.state.pairs = []
             search.accept(trial)
             return True
         if search.settle():
