@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from fvedg import InputError, SolverError
 from fvedg.optimizers import active_set, fixed_point, tao
+from fvedg.optimizers.search import Search
 
 
 def best(search):
@@ -215,3 +216,16 @@ def test_tao_takes_petsc_options():
     for wrong in ("nonsense", "bntr"):
         with pytest.raises(InputError, match="tao_type"):
             run(tao_type=wrong)
+
+
+def test_a_model_that_spikes_have_stiffened_is_dropped():
+    plan = schedule([3.0, 3.0], 5)
+    search = Search(Analytic(plan, flood(plan), alpha0=0.4, tolerance=1e-3), plan.most_injected)
+    search.begin(np.full((5, 2), 0.2))
+    for _ in range(3):  # iterations that gained nothing
+        search.accept(search.state.point)
+    search.state.pairs = [
+        np.array([1e-3 * unit, 1e3 * unit]) for unit in np.eye(10).reshape(-1, 5, 2)
+    ]
+    assert active_set._look_around(search) and not search.state.pairs
+    assert active_set.run(search) == "" and search.converged and search.evaluations < 20
