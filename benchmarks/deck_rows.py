@@ -24,7 +24,7 @@ from .process import BenchmarkError
 
 TOTALS_TOLERANCE = 0.01
 BEST_OF_PACKAGED, BEST_OF_EGG = 147.6e6, 43.484e6
-"""The optima that version 0.2 finds, with the decks' own time steps throughout."""
+"""The best optima that are known."""
 
 
 def _against_flow(bench: Bench, deck: Path, ratio: float | None) -> Figures:
